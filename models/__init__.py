@@ -1,0 +1,1 @@
+"""The mathematics: Pyomo formulations, power flow, and the bridge to the solver."""

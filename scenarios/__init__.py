@@ -1,0 +1,1 @@
+"""What is traded: case tables, their readers, and the bundled cases."""

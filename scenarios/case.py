@@ -1,0 +1,201 @@
+"""The Case: everything that is traded and the network it is traded on. Valid and immutable."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from math import isfinite
+from numbers import Real
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import pandas as pd
+
+from scenarios.coercion import TableLike, bus_identifier, coerce
+from scenarios.errors import Fault, InputError, suggest
+from scenarios.reliability.section import Reliability
+from scenarios.resources.section import Simulation
+from scenarios.schema import ROW_NAMES, TABLES
+from scenarios.sections import Section
+from scenarios.settings import Settings
+from scenarios.table import Table, object_array
+from scenarios.units import other_spellings
+from scenarios.validation import find_faults
+
+# Each is an attribute of a Case and a section of a scenario file.
+SECTIONS: dict[str, type[Section]] = {
+    "settings": Settings,
+    "reliability": Reliability,
+    "simulation": Simulation,
+}
+
+
+class Case:
+    """A market to clear. Construction validates it; every change returns a new Case.
+
+    Tables (`buses`, `generators`, `loads`, `branches`, ...) may be DataFrames, mappings of
+    columns or lists of rows. Sections (`settings`, ...) are mappings. See docs/case.md.
+    """
+
+    name: str
+    description: str
+    base_mva: float
+    notes: tuple[str, ...]  # what a reader had to interpret; results repeat them as warnings
+    files: tuple[Path, ...]  # the files it was read from, which output must never replace
+    settings: Settings
+    reliability: Reliability
+    simulation: Simulation
+    _tables: dict[str, Table]
+
+    def __init__(
+        self,
+        *,
+        name: str = "case",
+        description: str = "",
+        base_mva: float = 100.0,
+        notes: Iterable[str] = (),
+        files: Iterable[Path] = (),
+        **parts: Any,
+    ) -> None:
+        stated = {
+            "name": name,
+            "description": description,
+            "base_mva": base_mva,
+            "notes": notes,
+            "files": files,
+        }
+        self._fill({}, dict.fromkeys([*TABLES, *SECTIONS]) | stated | parts)
+
+    def _fill(self, kept: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+        state = {**kept, "_tables": dict(kept.get("_tables", {}))}
+        state.pop("fingerprint", None)
+        plain: dict[str, Any] = {"name": str, "description": str, "notes": tuple, "files": tuple}
+        known = [*TABLES, *SECTIONS, *plain, "base_mva"]
+        faults = [
+            Fault("case", f"'{part}' is not a part of a case", suggest(part, known), part)
+            for part in changes
+            if part not in known
+        ]
+        state |= {part: kind(changes[part]) for part, kind in plain.items() if part in changes}
+        base_mva = changes.get("base_mva", kept.get("base_mva"))
+        if not (isinstance(base_mva, Real) and isfinite(base_mva) and float(base_mva) > 0):
+            faults.append(Fault("case", f"base_mva is {base_mva!r}", "Give a positive number"))
+            base_mva = 100.0
+        state["base_mva"] = float(base_mva)
+        tables = state["_tables"]
+        for name in (name for name in TABLES if name in changes):
+            tables[name], found = coerce(name, changes[name], tables.get("buses"), float(base_mva))
+            faults += found
+        for name in (name for name in SECTIONS if name in changes):
+            try:
+                state[name] = SECTIONS[name].parse(changes[name] or {}, name)
+            except InputError as error:
+                faults += error.faults
+        if faults := faults + find_faults(tables):
+            raise InputError(*faults)
+        self.__dict__.update(state)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A Case is immutable: use case.replace({name}=...) for a new one.")
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{len(t)} {name}" for name, t in self._tables.items() if len(t))
+        return f"<Case {self.name}: {sizes}>"
+
+    @property
+    def tables(self) -> Mapping[str, Table]:
+        """The columns themselves, without a copy. Internal: users take the DataFrames."""
+        return MappingProxyType(self._tables)
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        return self._tables["buses"].frame()
+
+    @property
+    def generators(self) -> pd.DataFrame:
+        return self._tables["generators"].frame()
+
+    @property
+    def loads(self) -> pd.DataFrame:
+        return self._tables["loads"].frame()
+
+    @property
+    def branches(self) -> pd.DataFrame:
+        return self._tables["branches"].frame()
+
+    @property
+    def dc_lines(self) -> pd.DataFrame:
+        return self._tables["dc_lines"].frame()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A SHA-256 of the tables and settings, whatever file they came from."""
+        digest = hashlib.sha256(repr(self.base_mva).encode())
+        for table in self._tables.values():
+            for label, column in table.items():
+                if label != "origin":
+                    is_text = column.dtype == object
+                    digest.update(repr(column.tolist()).encode() if is_text else column.tobytes())
+        for name in SECTIONS:
+            digest.update(getattr(self, name).model_dump_json().encode())
+        return digest.hexdigest()
+
+    def replace(self, **parts: TableLike | Section | str | float | Iterable[Any] | None) -> Case:
+        """A new case with whole tables or sections replaced."""
+        case = object.__new__(Case)
+        case._fill(self.__dict__, parts)
+        return case
+
+    def configure(self, section: str = "settings", /, **values: Any) -> Case:
+        """A new case with some keys of one section changed."""
+        if section not in SECTIONS:
+            raise InputError.at("case", f"'{section}' is not a section", suggest(section, SECTIONS))
+        return self.replace(**{section: getattr(self, section).changed(section, **values)})
+
+    def add(self, table: str, /, **cells: Any) -> Case:
+        """A new case with one more row in `table`."""
+        columns = {label: [*column.tolist(), None] for label, column in self._table(table).items()}
+        size = len(self._table(table))
+        for label, cell in cells.items():
+            columns.setdefault(label, [None] * (size + 1))[-1] = cell
+        return self.replace(**{table: columns})
+
+    def update(self, table: str, ids: Any, /, **cells: Any) -> Case:
+        """A new case with `cells` set in the rows `ids`: one identifier, or a list of them."""
+        old = self._table(table)
+        wanted = [ids] if isinstance(ids, str) or not isinstance(ids, Iterable) else list(ids)
+        rows = old.positions(_identifier(table, id_) for id_ in wanted)
+        for id_, row in zip(wanted, rows, strict=True):
+            if row < 0:
+                problem = f"there is no {ROW_NAMES[table][0]} {id_}"
+                raise InputError.at(table, problem, suggest(id_, old.ids))
+        columns = dict(old.items())
+        for label, cell in cells.items():
+            target = other_spellings(table).get(label, label)
+            for name, value in ((target, None), (label, cell)):
+                column = object_array(columns.get(name, [None] * len(old)))
+                column[rows] = object_array([value] * len(rows))
+                columns[name] = column
+        return self.replace(**{table: columns})
+
+    def scale_loads(self, factor: float) -> Case:
+        """A new case with every load's power multiplied by `factor`."""
+        loads = self._tables["loads"]
+        scaled = {label: loads[label] * factor for label in ("p_mw", "q_mvar", "p_min_mw")}
+        if not isfinite(factor):
+            raise InputError.at("scale_loads", f"the factor is {factor}", "Give a finite number")
+        return self.replace(loads=loads.with_columns(**scaled))
+
+    def _table(self, name: str) -> Table:
+        if name not in self._tables:
+            raise InputError.at("case", f"'{name}' is not a table", suggest(name, TABLES))
+        return self._tables[name]
+
+
+def _identifier(table: str, id_: object) -> object:
+    try:
+        return bus_identifier(id_) if table == "buses" else str(bus_identifier(id_))
+    except (TypeError, ValueError):
+        return None

@@ -1,0 +1,76 @@
+"""Money curves: offers, bids and reactive costs, each a polynomial plus a piecewise line."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.schema import curve_columns
+from scenarios.table import Array, Table
+
+
+def has_curve(table: Table, stem: str) -> Array:
+    """Which rows state a price. A constant term alone does not."""
+    _, linear, quadratic, higher, points = curve_columns(stem)
+    stated: Array = ~np.isnan(table[linear]) | (table[quadratic] != 0)
+    return stated | table[higher].astype(bool) | table[points].astype(bool)
+
+
+@dataclass(frozen=True)
+class Curves:
+    """One curve per row of a table, in $/h of MW (or MVAr).
+
+    The piecewise part is the upper envelope of its segments for a cost and the lower one for a
+    bid, so the first and last segments extend beyond the points.
+    """
+
+    coefficients: Array  # rows × powers, constant first
+    segment_row: Array
+    segment_slope: Array
+    segment_intercept: Array
+    concave: bool
+
+    @classmethod
+    def of(cls, table: Table, stem: str) -> Curves:
+        constant, linear, quadratic, higher, points = (table[c] for c in curve_columns(stem))
+        with_higher = np.flatnonzero(higher.astype(bool))
+        extra = max((len(higher[row]) for row in with_higher), default=0)
+        coefficients = np.zeros((len(table), 3 + extra))
+        coefficients[:, 0], coefficients[:, 2] = constant, quadratic
+        coefficients[:, 1] = np.where(np.isnan(linear), 0.0, linear)
+        for row in with_higher:
+            coefficients[row, 3 : 3 + len(higher[row])] = higher[row]
+        segments = [
+            (row, slope := (y1 - y0) / (x1 - x0), y0 - slope * x0)
+            for row in np.flatnonzero(points.astype(bool))
+            for (x0, y0), (x1, y1) in zip(points[row], points[row][1:], strict=False)
+        ]
+        rows, slopes, intercepts = np.array(segments, dtype=float).reshape(-1, 3).T
+        return cls(coefficients, rows.astype(np.intp), slopes, intercepts, stem == "bid")
+
+    def value_usd_h(self, power: Array) -> Array:
+        """Each row's money at `power`, whose last axis runs over the rows."""
+        total = np.zeros(np.shape(power))
+        for coefficient in self.coefficients.T[::-1]:
+            total = total * power + coefficient
+        envelope = np.min if self.concave else np.max
+        for row in np.unique(self.segment_row):
+            total[..., row] += envelope(self._lines(row, power), axis=-1)
+        return total
+
+    def slope_usd_mwh(self, power: Array) -> Array:
+        """Each row's marginal money at `power`; at a corner, that of either side."""
+        total = np.zeros(np.shape(power))
+        for order in range(self.coefficients.shape[1] - 1, 0, -1):
+            total = total * power + order * self.coefficients[:, order]
+        choose = np.argmin if self.concave else np.argmax
+        for row in np.unique(self.segment_row):
+            slopes = self.segment_slope[self.segment_row == row]
+            total[..., row] += slopes[choose(self._lines(row, power), axis=-1)]
+        return total
+
+    def _lines(self, row: int, power: Array) -> Array:
+        own = self.segment_row == row
+        lines: Array = power[..., row, None] * self.segment_slope[own] + self.segment_intercept[own]
+        return lines

@@ -1,0 +1,102 @@
+"""Every error that a user can meet, under one root."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+_FAULTS_SHOWN = 20
+
+
+class MarketError(Exception):
+    """The root of all errors that nodal-market raises on purpose."""
+
+    exit_status = 2
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with an input: where it is, what it is, and what to do."""
+
+    place: str
+    problem: str
+    remedy: str
+    field: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.problem}. {self.remedy}."
+
+
+class InputError(MarketError):
+    """Bad input. `faults` lists everything found, not only the first thing."""
+
+    def __init__(self, *faults: Fault) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    @classmethod
+    def at(cls, place: str, problem: str, remedy: str, field: str | None = None) -> InputError:
+        return cls(Fault(place, problem, remedy, field))
+
+    def __str__(self) -> str:
+        lines = [str(fault) for fault in self.faults[:_FAULTS_SHOWN]]
+        if len(self.faults) > _FAULTS_SHOWN:
+            hidden = len(self.faults) - _FAULTS_SHOWN
+            lines.append(f"... and {hidden} more. `market check` lists them all.")
+        return "\n".join(lines)
+
+
+class RuleNotApplicableError(MarketError):
+    """A pricing rule cannot price this case; the message gives the reason."""
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """One limit that must give, by `amount` of `unit`, for the market to clear."""
+
+    kind: str
+    element: Any
+    amount: float
+    unit: str
+    message: str
+
+
+class InfeasibleError(MarketError):
+    """No dispatch was found within the limits. `shortfalls` says what must give."""
+
+    exit_status = 3
+
+    def __init__(self, message: str, shortfalls: Iterable[Shortfall] = ()) -> None:
+        self.shortfalls = tuple(shortfalls)
+        super().__init__(message, self.shortfalls)
+
+    def __str__(self) -> str:
+        lines = [f"  {shortfall.message}" for shortfall in self.shortfalls[:_FAULTS_SHOWN]]
+        if len(self.shortfalls) > _FAULTS_SHOWN:
+            lines.append(f"  ... and {len(self.shortfalls) - _FAULTS_SHOWN} more")
+        return "\n".join([self.args[0], *lines])
+
+
+class SolverError(MarketError):
+    """The solver failed, or its answer did not pass the independent checks."""
+
+    exit_status = 4
+
+
+def suggest(word: object, choices: Iterable[object]) -> str:
+    """The remedy for an unknown name: the nearest known one, or else the list of them."""
+    known = [str(choice) for choice in choices]
+    nearest = difflib.get_close_matches(str(word).lower(), known, n=1)
+    if nearest:
+        return f"Write '{nearest[0]}' if that is what you meant"
+    return f"Use one of: {listing(known, most=30)}"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Names for a message, cut short where there are many."""
+    names = [str(item) for item in items]
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most} more"
+    return ", ".join(names)

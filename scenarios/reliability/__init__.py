@@ -1,0 +1,1 @@
+"""Outage models and the settings of the welfare allocation."""

@@ -1,0 +1,1 @@
+"""Wind, solar and load models for simulations."""

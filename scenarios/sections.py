@@ -1,0 +1,62 @@
+"""The base of a case's groups of settings, each of which is a section of a scenario file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo
+
+from scenarios.errors import Fault, InputError, suggest
+
+
+def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder") or Path()
+    return (folder / path).resolve()
+
+
+# A file that a section names: relative to the scenario file, or else to the working directory.
+InputPath = Annotated[Path, AfterValidator(_beside_scenario)]
+
+
+class Section(BaseModel):
+    """Immutable, and strict about unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def parse(cls, values: Self | Mapping[str, Any], place: str, folder: Path | None = None) -> Self:
+        """Validate `values`, raising an InputError that lists every fault."""
+        try:
+            return cls.model_validate(values, context={"folder": folder})
+        except ValidationError as error:
+            raise InputError(*(cls._fault(e, place) for e in error.errors())) from None
+
+    def changed(self, place: str, **values: Any) -> Self:
+        stated = {name: getattr(self, name) for name in self.model_fields_set}
+        return self.parse(stated | values, place)
+
+    @classmethod
+    def _fault(cls, error: Mapping[str, Any], place: str) -> Fault:
+        key = ".".join(str(p + 1) if isinstance(p, int) else p for p in error["loc"])
+        if error["type"] == "extra_forbidden":
+            remedy = suggest(error["loc"][-1], _keys_at(cls, error["loc"][:-1]))
+            return Fault(place, f"'{key}' is not a known key", remedy, key)
+        if error["type"] == "missing":
+            return Fault(place, f"{key} is missing", "Add it", key)
+        remedy = error["msg"].removeprefix("Value error, ").replace("Input should", "It should")
+        if isinstance(error["input"], Mapping):
+            return Fault(place, f"{key or 'this section'} is not valid", remedy, key or None)
+        return Fault(place, f"{key or 'it'} is {error['input']!r:.60}", remedy, key or None)
+
+
+def _keys_at(annotation: Any, path: tuple[Any, ...]) -> list[str]:
+    """The keys allowed in the nested section at `path`."""
+    if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
+        return [key for inner in get_args(annotation) for key in _keys_at(inner, path)]
+    fields = annotation.model_fields
+    for depth, step in enumerate(path):
+        if step in fields:
+            return _keys_at(fields[step].annotation, path[depth + 1 :])
+    return list(fields)

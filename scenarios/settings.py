@@ -1,0 +1,29 @@
+"""Settings for clearing and for the pricing rules: a scenario's `[settings]` section."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from scenarios.sections import Section
+
+FlowLimit = Literal["apparent", "active", "current"]
+
+
+class ClassExponents(Section):
+    """Voltage exponents for (P, Q). Customary values, not checked against a source."""
+
+    residential: tuple[float, float] = (0.92, 4.04)
+    industrial: tuple[float, float] = (0.18, 6.0)
+    commercial: tuple[float, float] = (1.51, 3.4)
+
+
+class Settings(Section):
+    flow_limit: FlowLimit = "apparent"
+    # For every fixed load that has no value of lost load of its own.
+    voll_usd_mwh: float | None = Field(default=None, gt=0)
+    # profit-share: the distributed generators' share of the saving, and the reference price.
+    dg_share: float = Field(default=0.5, ge=0, le=1)
+    reference_price_usd_mwh: float | None = None
+    class_exponents: ClassExponents = ClassExponents()

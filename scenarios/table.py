@@ -1,0 +1,89 @@
+"""An immutable table of NumPy columns: cheap to pass around, a DataFrame on request."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def object_array(values: Iterable[Any]) -> Array:
+    """One cell per value, even where the values are tuples of equal length."""
+    return np.fromiter(values, dtype=object)
+
+
+class Table:
+    """Named columns of equal length. The first column identifies the rows."""
+
+    def __init__(self, columns: Mapping[str, Any]) -> None:
+        self._columns: dict[str, Array] = {}
+        for name, values in columns.items():
+            column = np.asarray(values)
+            if column.dtype.kind == "U":
+                column = column.astype(object)
+            elif column.flags.writeable:
+                column = column.copy()
+            column.flags.writeable = False
+            self._columns[name] = column
+
+    def __reduce__(self) -> tuple[type[Table], tuple[dict[str, Array]]]:
+        return Table, (self._columns,)
+
+    def __getitem__(self, name: str) -> Array:
+        return self._columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._columns
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def key(self) -> str:
+        return next(iter(self._columns))
+
+    @property
+    def ids(self) -> Array:
+        return self._columns[self.key]
+
+    def items(self) -> Iterator[tuple[str, Array]]:
+        return iter(self._columns.items())
+
+    def take(self, rows: Array | slice) -> Table:
+        return Table({name: column[rows] for name, column in self.items()})
+
+    def select(self, names: Iterable[str]) -> Table:
+        return Table({name: self[name] for name in names})
+
+    def with_columns(self, **columns: Any) -> Table:
+        """A copy with columns added or replaced. A single value fills its column."""
+        filled = {
+            name: np.full(len(self), values) if np.ndim(values) == 0 else values
+            for name, values in columns.items()
+        }
+        return Table({**self._columns, **filled})
+
+    def positions(self, ids: Iterable[Any]) -> Array:
+        """The row of each identifier, or -1."""
+        row_of = {id_: row for row, id_ in enumerate(self.ids.tolist())}
+        wanted = ids.tolist() if isinstance(ids, np.ndarray) else ids
+        return np.array([row_of.get(id_, -1) for id_ in wanted], dtype=np.intp)
+
+    def frame(self) -> pd.DataFrame:
+        """A fresh DataFrame indexed by the identifiers; changing it changes nothing here."""
+        columns = {
+            name: column.tolist() if column.dtype == object and len(column) else column
+            for name, column in self.items()
+        }
+        index = pd.Index(columns.pop(self.key), name=self.key)
+        return pd.DataFrame(columns, index=index, copy=True)
+
+    @staticmethod
+    def concatenate(tables: Sequence[Table]) -> Table:
+        names = [name for name, _ in tables[0].items()]
+        return Table({name: np.concatenate([table[name] for table in tables]) for name in names})
