@@ -18,6 +18,8 @@ from scenarios.units import ELECTRICAL, other_spellings, to_schema_unit
 # A DataFrame, a mapping of columns, or a list of rows.
 TableLike: TypeAlias = "Table | pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]]"
 
+# Arrays of these types need no look at each cell.
+_READY = {("bus", "i"), ("bus", "u"), ("flag", "b")}
 _EXPECTED = {
     "id": "a name",
     "bus": "a whole number or a name",
@@ -95,7 +97,7 @@ def bus_identifier(cell: object) -> int | str:
             raise ValueError
         digits = text.isascii() and text.isdigit() and len(text) < 19
         return int(text) if digits and str(int(text)) == text else text
-    if _finite(cell) % 1:
+    if type(cell) is not int and _finite(cell) % 1:
         raise ValueError
     return int(cell)  # type: ignore[call-overload, no-any-return]
 
@@ -111,6 +113,8 @@ def _convert(kind: str, cell: Any) -> Any:
         return tuple((_finite(x), _finite(y)) for x, y in cell)
     if kind == "text" and isinstance(cell, str):
         return str(cell)
+    if kind == "id" and isinstance(cell, str) and cell.strip():
+        return str(cell.strip())
     identifier = bus_identifier(cell)
     return identifier if kind == "bus" else str(identifier)
 
@@ -177,8 +181,8 @@ class _Coercion:
         raw = self.given.get(label)
         if raw is None:
             cells, blank = [stand_in] * self.size, np.ones(self.size, dtype=bool)
-        elif column.kind == "bus" and isinstance(raw, np.ndarray) and raw.dtype.kind in "iu":
-            return raw.astype(object)
+        elif isinstance(raw, np.ndarray) and (column.kind, raw.dtype.kind) in _READY:
+            return raw.astype(object) if column.kind == "bus" else raw
         else:
             cells, blank = self._converted(column.kind, label, stand_in)
         if column.kind == "id":

@@ -1,0 +1,1 @@
+"""MATPOWER case files: parsed, evaluated in a closed subset of MATLAB, then converted."""

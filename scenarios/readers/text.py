@@ -1,0 +1,80 @@
+"""The one place where an input file's bytes become text."""
+
+from __future__ import annotations
+
+import codecs
+import stat
+from dataclasses import dataclass
+from pathlib import Path
+
+from scenarios.errors import InputError
+
+MAX_FILE_BYTES = 128 * 2**20
+# UTF-32 first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Text:
+    """Lines end in a line feed alone. `assumed` says that nothing told us the encoding."""
+
+    content: str
+    assumed: bool
+
+    def notes(self, name: str) -> list[str]:
+        if not self.assumed:
+            return []
+        return [
+            f"{name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as "
+            "UTF-8."
+        ]
+
+
+def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        if stat.S_ISDIR(path.stat().st_mode):
+            raise InputError.at(str(path), "this is a folder", "Name a file")
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1) if path.stat().st_size <= most_bytes else None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+        raise InputError.at(str(path), reason.lower(), "Check the path") from None
+    if data is None or len(data) > most_bytes:
+        problem = f"the file is larger than the limit of {most_bytes // 2**20} MB"
+        raise InputError.at(str(path), problem, "Check that it is the right file")
+    return data
+
+
+def read_text(path: Path, encoding: str | None = None, most_bytes: int = MAX_FILE_BYTES) -> Text:
+    data = read_bytes(path, most_bytes)
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(data)
+    try:
+        content, assumed = data.decode(known or "utf-8"), False
+    except LookupError:
+        remedy = "Use a name such as utf-8, cp1252 or shift_jis"
+        raise InputError.at(path.name, f"'{known}' is not an encoding", remedy) from None
+    except UnicodeError:
+        if known:
+            problem = f"the file is not valid {known}"
+            raise InputError.at(path.name, problem, "Save it as UTF-8") from None
+        content, assumed = data.decode("cp1252", errors="replace"), True
+    if "\0" in content:
+        raise InputError.at(path.name, "this is not a text file", "Check that it is the right file")
+    content = content.lstrip("\ufeff").removesuffix("\x1a")
+    return Text(content.replace("\r\n", "\n").replace("\r", "\n"), assumed)
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Mostly-ASCII text in UTF-16 has a zero in every other byte."""
+    head = data[:400]
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.6 * len(high_bytes):
+            return name
+    return None
