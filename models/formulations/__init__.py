@@ -1,0 +1,1 @@
+"""The market's equations, as families of Pyomo variables and constraints. All is per unit."""

@@ -1,0 +1,203 @@
+"""The AC optimal power flow, in polar form. Flows are expressions, not variables, which keeps
+the matrix that the solver factors small."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+from pyomo.core import Block, cos, sin
+
+from models.formulations.costs import add_cost, minimise_cost
+from models.formulations.declare import (
+    Expression,
+    Limit,
+    Model,
+    constraint,
+    index_set,
+    members_at,
+    parameter,
+    variable,
+)
+from models.formulations.dispatch import (
+    add_angle_limits,
+    add_angles,
+    add_dispatch,
+    add_power,
+    add_ratings,
+    base_model,
+    flexible_loads,
+    net_withdrawal,
+)
+from models.network import Network
+from scenarios.load_models import VoltageResponse
+
+
+def ac_opf(network: Network, model: Model | None = None) -> Model:
+    model = base_model(network, model)
+    add_dispatch(model)
+    add_ac_network(model)
+    minimise_cost(model)
+    return model
+
+
+def add_ac_network(model: Model) -> None:
+    add_voltages(model)
+    add_reactive_dispatch(model)
+    add_capability_curves(model)
+    add_admittances(model)
+    add_power_balance(model)
+    add_flow_limits(model)
+    add_angle_limits(model)
+
+
+def p_flow(m: Model, k: int) -> Expression:
+    """Active power leaving arc k's tail."""
+    i, j = m.tail[k], m.head[k]
+    angle = m.va[i] - m.va[j]
+    mutual = m.g_mutual[k] * cos(angle) + m.b_mutual[k] * sin(angle)
+    return m.g_self[k] * m.vm[i] ** 2 + m.vm[i] * m.vm[j] * mutual
+
+
+def q_flow(m: Model, k: int) -> Expression:
+    """Reactive power leaving arc k's tail."""
+    i, j = m.tail[k], m.head[k]
+    angle = m.va[i] - m.va[j]
+    mutual = m.g_mutual[k] * sin(angle) - m.b_mutual[k] * cos(angle)
+    return -m.b_self[k] * m.vm[i] ** 2 + m.vm[i] * m.vm[j] * mutual
+
+
+def add_voltages(model: Model) -> None:
+    buses = model.network.buses
+    add_angles(model)
+    variable(model, "vm", model.buses, buses["vm_min_pu"], buses["vm_max_pu"], 1.0)
+    model.limits.append(Limit("vm", "voltage", "buses", np.arange(len(buses)), "p.u.", 1, "voltage"))
+
+
+def add_reactive_dispatch(model: Model) -> None:
+    network, base_mva = model.network, model.base_mva
+    units, lines, loads = network.generators, network.dc_lines, flexible_loads(network)
+    bounds = np.arange(len(units)), units["q_min_mvar"], units["q_max_mvar"]
+    add_power(model, "qg", model.generators, "generators", *bounds, "reactive output")
+    add_cost(model, "qg", units, "q_cost")
+    for end in ("from", "to"):
+        bounds = np.arange(len(lines)), lines[f"q_{end}_min_mvar"], lines[f"q_{end}_max_mvar"]
+        add_power(model, f"q_{end}", model.dc_lines, "dc_lines", *bounds, f"reactive {end}")
+    fixed = np.where(network.loads["flexible"], 0.0, network.loads["q_mvar"])
+    demand = network.by_bus(network.loads["at"], fixed) / base_mva
+    parameter(model, "q_load", model.buses, demand, mutable=True)
+    parameter(model, "q_per_p", model.flexible_loads, loads["q_per_p"], mutable=True)
+
+
+def net_reactive_withdrawal(m: Model, i: Any) -> Expression:
+    total = m.q_load[i] - sum(m.qg[g] for g in m.generators_at[i])
+    if len(m.flexible_loads):
+        total += sum(m.q_per_p[d] * m.pd[d] for d in m.flexible_loads_at[i])
+    if len(m.dc_lines):
+        total -= sum(m.q_from[k] for k in m.dc_lines_from[i])
+        total -= sum(m.q_to[k] for k in m.dc_lines_to[i])
+    return total
+
+
+def add_capability_curves(model: Model) -> None:
+    """Each edge of the P–Q box that is cut: side · (Q − slope · P) ≤ side · offset."""
+    units = model.network.generators
+    rows = np.tile(np.flatnonzero(np.isfinite(units["pc1_mw"])), 2)
+    side = np.repeat([1.0, -1.0], len(rows) // 2)
+    q1, q2 = (
+        np.where(side > 0, units[f"qc{n}_max_mvar"][rows], units[f"qc{n}_min_mvar"][rows])
+        for n in (1, 2)
+    )
+    cut = np.isfinite(q1) & np.isfinite(q2)
+    rows, side, q1, q2 = rows[cut], side[cut], q1[cut], q2[cut]
+    slope = (q2 - q1) / (units["pc2_mw"] - units["pc1_mw"])[rows]
+    offset = (q1 - slope * units["pc1_mw"][rows]) / model.base_mva
+    index_set(model, "edges", np.arange(len(rows)))
+    for name, values in {"unit": units["label"][rows], "side": side, "slope": slope, "offset": offset}.items():
+        parameter(model, f"edge_{name}", model.edges, values)
+
+    @constraint(model, model.edges)
+    def capability(m: Model, e: int) -> Expression:
+        g, side = m.edge_unit[e], m.edge_side[e]
+        return side * (m.qg[g] - m.edge_slope[e] * m.pg[g]) <= side * m.edge_offset[e]
+
+    model.limits.append(Limit("capability", "capability", "generators", rows, "MVAr", model.base_mva))
+
+
+def add_admittances(model: Model) -> None:
+    """The π model of each branch, behind an ideal transformer at its from end."""
+    buses, branches = model.network.buses, model.network.branches
+    series = 1 / (branches["r_pu"] + 1j * branches["x_pu"])
+    own = series + (branches["g_pu"] + 1j * branches["b_pu"]) / 2
+    ratio = branches["tap_ratio"] * np.exp(1j * np.radians(branches["shift_deg"]))
+    admittances = {
+        "self": np.concatenate([own / branches["tap_ratio"] ** 2, own]),
+        "mutual": np.concatenate([-series / ratio.conj(), -series / ratio]),
+    }
+    for name, admittance in admittances.items():
+        parameter(model, f"g_{name}", model.arcs, admittance.real)
+        parameter(model, f"b_{name}", model.arcs, admittance.imag)
+    parameter(model, "g_shunt", model.buses, buses["shunt_mw"] / model.base_mva)
+    parameter(model, "b_shunt", model.buses, buses["shunt_mvar"] / model.base_mva)
+
+
+def add_voltage_response(model: Model, power: Literal["p", "q"]) -> None:
+    """The parts of loads that follow voltage. A flexible load's parts scale with its demand."""
+    network, name = model.network, f"{power}_response"
+    if not hasattr(model, name):
+        model.add_component(name, Block())
+    block, loads = model.component(name), network.loads
+    parts = VoltageResponse.of(loads, power, network.settings.class_exponents)
+    flexible, at = loads["flexible"][parts.load], loads["at"][parts.load]
+    per_p = loads["q_per_p"] if power == "q" else 1.0
+    size = np.where(loads["flexible"], per_p, loads["q_mvar" if power == "q" else "p_mw"] / model.base_mva)
+    index_set(block, "parts", np.arange(len(at)))
+    parameter(block, "owner", block.parts, loads["label"][parts.load])
+    parameter(block, "size", block.parts, size[parts.load] * parts.share, mutable=True)
+    parameter(block, "exponent", block.parts, parts.exponent)
+    if len(at):
+        members_at(block, "fixed_at", model.buses, at[~flexible], np.flatnonzero(~flexible))
+        members_at(block, "flexible_at", model.buses, at[flexible], np.flatnonzero(flexible))
+
+
+def voltage_response(m: Model, block: Model, i: Any) -> Expression:
+    """What the loads at bus i draw beyond their demand at 1 p.u."""
+    if not len(block.parts):
+        return 0
+
+    def extra(k: int) -> Expression:
+        return block.size[k] * (m.vm[i] ** block.exponent[k] - 1)
+
+    total = sum(extra(k) for k in block.fixed_at[i])
+    if len(m.flexible_loads):
+        total += sum(m.pd[block.owner[k]] * extra(k) for k in block.flexible_at[i])
+    return total
+
+
+def add_power_balance(model: Model) -> None:
+    add_voltage_response(model, "p")
+    add_voltage_response(model, "q")
+
+    @constraint(model, model.buses)
+    def p_balance(m: Model, i: Any) -> Expression:
+        taken = net_withdrawal(m, i) + voltage_response(m, m.p_response, i)
+        return taken + m.g_shunt[i] * m.vm[i] ** 2 + sum(p_flow(m, k) for k in m.arcs_at[i]) == 0
+
+    @constraint(model, model.buses)
+    def q_balance(m: Model, i: Any) -> Expression:
+        taken = net_reactive_withdrawal(m, i) + voltage_response(m, m.q_response, i)
+        return taken - m.b_shunt[i] * m.vm[i] ** 2 + sum(q_flow(m, k) for k in m.arcs_at[i]) == 0
+
+
+def add_flow_limits(model: Model) -> None:
+    measure = model.network.settings.flow_limit
+    add_ratings(model, ends=2, unit="MW" if measure == "active" else "MVA", squared=measure != "active")
+
+    @constraint(model, model.rated_arcs)
+    def flow_limit(m: Model, k: int) -> Expression:
+        if measure == "active":
+            return -m.rating[k], p_flow(m, k), m.rating[k]
+        apparent_squared = p_flow(m, k) ** 2 + q_flow(m, k) ** 2
+        if measure == "current":
+            return apparent_squared / m.vm[m.tail[k]] ** 2 <= m.rating[k] ** 2
+        return apparent_squared <= m.rating[k] ** 2

@@ -1,0 +1,81 @@
+"""The objective: offers and reactive costs, less the value of bids."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyomo.core import Block
+
+from models.formulations.declare import (
+    Expression,
+    Model,
+    constraint,
+    index_set,
+    objective,
+    parameter,
+    variable,
+)
+from scenarios.curves import Curves
+from scenarios.table import Table
+
+
+def add_cost(model: Model, power: str, table: Table, stem: str) -> None:
+    """Charge the variable `power` by the curves of `table`. A bid is a negative cost."""
+    name, base_mva, labels = f"{power}_cost", model.base_mva, table["label"]
+    if not hasattr(model, name):
+        model.add_component(name, Block())
+    block, curves = model.component(name), Curves.of(table, stem)
+    sign = -1 if curves.concave else 1
+    powers = np.arange(curves.coefficients.shape[1])
+    coefficients = sign * table["weight"][:, None] * curves.coefficients * base_mva**powers
+    # A term that is zero now stays in the model if a refresh is likely to give it a value.
+    unit, exponent = np.nonzero((coefficients != 0) & (powers > 2))
+    priced = np.flatnonzero(coefficients.any(axis=1) | (stem != "q_cost"))
+    index_set(block, "priced", labels[priced])
+    for order, term in enumerate(("constant", "linear", "quadratic")):
+        parameter(block, term, block.priced, coefficients[priced, order], mutable=True)
+
+    index_set(block, "higher_terms", np.arange(len(unit)))
+    parameter(block, "unit_of_term", block.higher_terms, labels[unit])
+    parameter(block, "exponent", block.higher_terms, exponent)
+    parameter(block, "higher", block.higher_terms, coefficients[unit, exponent], mutable=True)
+
+    # A piecewise cost is the least `level` that lies on or above each of its segments.
+    stepped = np.unique(curves.segment_row)
+    index_set(block, "stepped", labels[stepped])
+    index_set(block, "segments", np.arange(len(curves.segment_row)))
+    variable(block, "level", block.stepped, -np.inf, np.inf)
+    parameter(block, "level_cost", block.stepped, table["weight"][stepped] * base_mva)
+    parameter(block, "unit_of_segment", block.segments, labels[curves.segment_row])
+    parameter(block, "slope", block.segments, sign * curves.segment_slope, mutable=True)
+    intercepts = sign * curves.segment_intercept / base_mva
+    parameter(block, "intercept", block.segments, intercepts, mutable=True)
+
+    @constraint(block, block.segments)
+    def above_segment(b: Model, s: int) -> Expression:
+        unit = b.unit_of_segment[s]
+        return b.slope[s] * b.model().component(power)[unit] + b.intercept[s] <= b.level[unit]
+
+    def cost(m: Model) -> Expression:
+        b, p = m.component(name), m.component(power)
+        total = 0
+        if len(b.priced):
+            total += sum(
+                b.constant[u] + b.linear[u] * p[u] + b.quadratic[u] * p[u] ** 2 for u in b.priced
+            )
+        if len(b.higher_terms):
+            total += sum(b.higher[t] * p[b.unit_of_term[t]] ** b.exponent[t] for t in b.higher_terms)
+        if len(b.stepped):
+            total += sum(b.level_cost[u] * b.level[u] for u in b.stepped)
+        return total
+
+    model.costs.append(cost)
+
+
+def minimise_cost(model: Model) -> None:
+    def total_cost(m: Model) -> Expression:
+        total = 0
+        for cost in m.costs:
+            total = total + cost(m)
+        return total
+
+    objective(model, total_cost)

@@ -1,0 +1,108 @@
+"""Declare Pyomo components from arrays.
+
+Declaring a component a second time refreshes its numbers instead. So running a formulation again
+on its own model, with another network of the same shape, prepares a solve with no new compile.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from pyomo.core import Any as Anything
+from pyomo.core import Constraint, Objective, Param, Set, Var
+
+from models.nlp.templates import Members, templating
+from scenarios.table import Array
+
+Model: TypeAlias = Any  # Pyomo has no type annotations
+Expression: TypeAlias = Any
+
+
+class ShapeChangedError(Exception):
+    """The new network needs other equations, not just other numbers."""
+
+
+@dataclass(frozen=True)
+class Limit:
+    """What the bounds of one Pyomo variable or constraint family mean to a user.
+
+    Member k limits row `elements[k]` of the network's `table`. Its value, or the root of it if
+    `squared`, times `scale` is in `unit`. `price_part` is the LMP component that it adds to.
+    """
+
+    component: str
+    kind: str
+    table: str
+    elements: Array
+    unit: str
+    scale: float
+    price_part: str | None = None
+    squared: bool = False
+    screened: bool = False  # few of these bind, so they are left out until they come close
+
+
+def _listed(values: Any, size: int) -> list[Any]:
+    return values if isinstance(values, list) else np.broadcast_to(values, size).tolist()  # type: ignore[no-any-return]
+
+
+def index_set(model: Model, name: str, labels: Array) -> None:
+    if not hasattr(model, name):
+        model.add_component(name, Set(initialize=labels.tolist(), dimen=1))
+    elif list(model.component(name)) != labels.tolist():
+        raise ShapeChangedError(name)
+
+
+def parameter(model: Model, name: str, index: Any, values: Any, mutable: bool = False) -> None:
+    data = dict(zip(index, _listed(values, len(index)), strict=True))
+    if not hasattr(model, name):
+        model.add_component(name, Param(index, within=Anything, mutable=mutable))
+        _store(model.component(name), data)
+    elif mutable:
+        _store(model.component(name), data)
+    elif model.component(name).extract_values() != data:
+        raise ShapeChangedError(name)
+
+
+def _store(component: Any, data: dict[Any, Any]) -> None:
+    # Pyomo checks each index and value otherwise, which takes longer than all else in a build.
+    if component.mutable:
+        component.store_values(data, check=False)
+    else:
+        component._data.update(data)
+
+
+def members_at(model: Model, name: str, index: Any, owners: Array, labels: Array) -> None:
+    """For each member of `index`, the `labels` whose entry in `owners` is its position."""
+    groups: list[tuple[Any, ...]] = [()] * len(index)
+    for owner, label in zip(owners.tolist(), labels.tolist(), strict=True):
+        groups[owner] += (label,)
+    parameter(model, name, index, list(map(Members, groups)))
+
+
+def variable(model: Model, name: str, index: Any, lower: Any, upper: Any, start: Any = 0.0) -> None:
+    if not hasattr(model, name):
+        model.add_component(name, Var(index))
+    columns = (_listed(values, len(index)) for values in (lower, upper, np.clip(start, lower, upper)))
+    for member, low, high, value in zip(model.component(name).values(), *columns, strict=True):
+        member.lower, member.upper = low, high
+        member.set_value(value, skip_validation=True)
+
+
+def constraint(model: Model, index: Any) -> Callable[[Callable[..., Expression]], None]:
+    """Decorates a rule, which becomes a constraint family of the same name."""
+
+    def declare(rule: Callable[..., Expression]) -> None:
+        if len(index) and not hasattr(model, rule.__name__):
+            with templating():
+                model.add_component(rule.__name__, Constraint(index, rule=rule))
+
+    return declare
+
+
+def objective(model: Model, rule: Callable[[Model], Expression]) -> None:
+    if not hasattr(model, rule.__name__):
+        with templating():
+            model.add_component(rule.__name__, Objective(rule=rule))

@@ -1,0 +1,162 @@
+"""What the AC and DC models share: participants, active power, angles."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel
+
+from models.formulations.costs import add_cost
+from models.formulations.declare import (
+    Expression,
+    Limit,
+    Model,
+    constraint,
+    index_set,
+    members_at,
+    parameter,
+    variable,
+)
+from models.network import Network
+from scenarios.table import Array, Table
+
+
+def base_model(network: Network, model: Model | None = None) -> Model:
+    """A new model with the network's sets, or `model` made ready for a refresh."""
+    model = ConcreteModel("market") if model is None else model
+    model.network, model.base_mva = network, network.base_mva
+    # Families add to these: cost(m) in $/h, withdrawal(m, bus) of active power, and Limits.
+    model.costs, model.withdrawals, model.limits = [], [], []
+    for name in ("buses", "generators", "branches", "dc_lines"):
+        index_set(model, name, network.tables[name]["label"])
+    index_set(model, "flexible_loads", flexible_loads(network)["label"])
+    # Branch k has arc k leaving its from bus, and arc k + (number of branches) leaving its to bus.
+    branches, bus = network.branches, network.buses["label"]
+    tails = np.concatenate([branches["from_at"], branches["to_at"]])
+    index_set(model, "arcs", np.arange(len(tails)))
+    parameter(model, "tail", model.arcs, bus[tails])
+    parameter(model, "head", model.arcs, bus[np.roll(tails, len(branches))])
+    members_at(model, "arcs_at", model.buses, tails, np.arange(len(tails)))
+    return model
+
+
+def flexible_loads(network: Network) -> Table:
+    return network.loads.take(network.loads["flexible"])
+
+
+def add_power(
+    model: Model, name: str, index: Any, table: str, rows: Array, lower: Array, upper: Array, kind: str
+) -> None:
+    """A variable for active or reactive power, between bounds that are given in MW or MVAr."""
+    base_mva = model.base_mva
+    middle = (np.clip(lower, -base_mva, None) + np.clip(upper, None, 100 * base_mva)) / 2
+    middle = np.where(np.isfinite(lower) & np.isfinite(upper), middle, 0.0)
+    variable(model, name, index, lower / base_mva, upper / base_mva, middle / base_mva)
+    unit = "MVAr" if name.startswith("q") else "MW"
+    model.limits.append(Limit(name, kind, table, rows, unit, base_mva))
+
+
+def add_dispatch(model: Model) -> None:
+    add_generation(model)
+    add_demand(model)
+    add_dc_lines(model)
+
+
+def add_generation(model: Model) -> None:
+    units = model.network.generators
+    bounds = np.arange(len(units)), units["p_min_mw"], units["p_max_mw"]
+    add_power(model, "pg", model.generators, "generators", *bounds, "output")
+    add_cost(model, "pg", units, "cost")
+    members_at(model, "generators_at", model.buses, units["at"], units["label"])
+    model.withdrawals.append(lambda m, i: -sum(m.pg[g] for g in m.generators_at[i]))
+
+
+def add_demand(model: Model) -> None:
+    network = model.network
+    fixed = np.where(network.loads["flexible"], 0.0, network.loads["p_mw"])
+    demand = network.by_bus(network.loads["at"], fixed) / model.base_mva
+    parameter(model, "p_load", model.buses, demand, mutable=True)
+    model.withdrawals.append(lambda m, i: m.p_load[i])
+
+    loads, rows = flexible_loads(network), np.flatnonzero(network.loads["flexible"])
+    if len(loads):
+        least = np.where(loads["sheddable"], 0.0, loads["p_min_mw"])
+        add_power(model, "pd", model.flexible_loads, "loads", rows, least, loads["p_mw"], "demand")
+        add_cost(model, "pd", _with_lost_load_bids(loads), "bid")
+        members_at(model, "flexible_loads_at", model.buses, loads["at"], loads["label"])
+        model.withdrawals.append(lambda m, i: sum(m.pd[d] for d in m.flexible_loads_at[i]))
+
+
+def _with_lost_load_bids(loads: Table) -> Table:
+    """A load that may be shed bids its value of lost load; served in full, it costs nothing."""
+    shed, voll = loads["sheddable"], loads["voll_usd_mwh"]
+    return loads.with_columns(
+        bid_usd_mwh=np.where(shed, voll, loads["bid_usd_mwh"]),
+        bid_usd_h=np.where(shed, -voll * loads["p_mw"], loads["bid_usd_h"]),
+    )
+
+
+def add_dc_lines(model: Model) -> None:
+    lines = model.network.dc_lines
+    if not len(lines):
+        return
+    bounds = np.arange(len(lines)), lines["p_min_mw"], lines["p_max_mw"]
+    add_power(model, "p_dc", model.dc_lines, "dc_lines", *bounds, "transfer")
+    add_cost(model, "p_dc", lines, "cost")
+    parameter(model, "dc_loss", model.dc_lines, lines["loss_mw"] / model.base_mva)
+    parameter(model, "dc_efficiency", model.dc_lines, 1 - lines["loss_share"])
+    members_at(model, "dc_lines_from", model.buses, lines["from_at"], lines["label"])
+    members_at(model, "dc_lines_to", model.buses, lines["to_at"], lines["label"])
+
+    def net_sent(m: Model, i: Any) -> Expression:
+        sent = sum(m.p_dc[k] for k in m.dc_lines_from[i])
+        return sent - sum(m.dc_efficiency[k] * m.p_dc[k] - m.dc_loss[k] for k in m.dc_lines_to[i])
+
+    model.withdrawals.append(net_sent)
+
+
+def net_withdrawal(m: Model, i: Any) -> Expression:
+    """Active power that the participants at bus i take, less what they give."""
+    total = 0
+    for withdrawal in m.withdrawals:
+        total = total + withdrawal(m, i)
+    return total
+
+
+def add_angles(model: Model) -> None:
+    network = model.network
+    start = np.radians(network.buses["va_start_deg"])[network.reference_of]
+    is_reference = network.reference_of == np.arange(len(start))
+    lower, upper = np.where(is_reference, start, -np.inf), np.where(is_reference, start, np.inf)
+    variable(model, "va", model.buses, lower, upper, start)
+
+
+def add_angle_limits(model: Model) -> None:
+    branches = model.network.branches
+    low, high = np.radians(branches["angle_min_deg"]), np.radians(branches["angle_max_deg"])
+    limited = np.flatnonzero(np.isfinite(low) | np.isfinite(high))
+    index_set(model, "angle_limited", limited)
+    parameter(model, "angle_min", model.angle_limited, low[limited])
+    parameter(model, "angle_max", model.angle_limited, high[limited])
+
+    @constraint(model, model.angle_limited)
+    def angle_limit(m: Model, k: int) -> Expression:
+        return m.angle_min[k], m.va[m.tail[k]] - m.va[m.head[k]], m.angle_max[k]
+
+    scale = 180 / np.pi
+    model.limits.append(
+        Limit("angle_limit", "angle", "branches", limited, "°", scale, "congestion", screened=True)
+    )
+
+
+def add_ratings(model: Model, ends: int, unit: str, squared: bool = False) -> None:
+    """The arcs that have a `rating`, at one end of each branch or at both."""
+    rating = np.tile(model.network.branches["rating_mva"], ends) / model.base_mva
+    arcs = np.flatnonzero(np.isfinite(rating))
+    index_set(model, "rated_arcs", arcs)
+    parameter(model, "rating", model.rated_arcs, rating[arcs], mutable=True)
+    rows = arcs % max(len(model.branches), 1)
+    model.limits.append(
+        Limit("flow_limit", "flow", "branches", rows, unit, model.base_mva, "congestion", squared, True)
+    )

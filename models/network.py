@@ -1,0 +1,168 @@
+"""The part of a case that is in service, with its topology worked out.
+
+Periods and outage states are *copies* of the case laid side by side as separate islands, so
+every formulation covers them without a second statement of its equations.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from scenarios.case import Case
+from scenarios.curves import has_curve
+from scenarios.settings import Settings
+from scenarios.table import Array, Table
+
+# Each column that names a bus, and the column that holds that bus's position.
+_POSITIONS = {"bus": "at", "from_bus": "from_at", "to_bus": "to_at"}
+
+
+@dataclass(frozen=True)
+class Network:
+    """Tables keep the case's columns and units, and gain these:
+
+    `copy` and `row`: which copy, and which row of the case's table;
+    `label`: the index in a Pyomo model, which is the identifier unless there are copies;
+    `weight`: what the copy's money counts for (hours, or a probability);
+    `at`, `from_at`, `to_at`: positions in `buses`; on buses, `island`.
+
+    `dark` holds the buses and loads of islands that have no source of power.
+    """
+
+    base_mva: float
+    settings: Settings
+    copies: int
+    tables: Mapping[str, Table]
+    dark: Mapping[str, Table]
+
+    @classmethod
+    def of(
+        cls,
+        case: Case,
+        weights: Array | None = None,
+        variations: Mapping[str, Mapping[str, Array]] | None = None,
+        keep_dark: bool = False,
+    ) -> Network:
+        """One copy per weight. `variations[table][column]` has one row of values per copy."""
+        weights = np.ones(1) if weights is None else weights
+        tables = {
+            name: _copied(table, weights, (variations or {}).get(name, {}), case.tables["buses"])
+            for name, table in case.tables.items()
+        }
+        tables["loads"] = _with_flexibility(tables["loads"], case.settings)
+        tables = _at_buses(tables, tables["buses"]["in_service"])
+        island = _islands(len(tables["buses"]), tables["branches"])
+        lit = _has_source(tables) | keep_dark
+        dark = _at_buses(tables, ~lit)
+        tables = _at_buses(tables, lit)
+        tables["buses"] = tables["buses"].with_columns(
+            island=np.unique(island[lit], return_inverse=True)[1]
+        )
+        return cls(case.base_mva, case.settings, len(weights), tables, dark)
+
+    @property
+    def buses(self) -> Table:
+        return self.tables["buses"]
+
+    @property
+    def generators(self) -> Table:
+        return self.tables["generators"]
+
+    @property
+    def loads(self) -> Table:
+        return self.tables["loads"]
+
+    @property
+    def branches(self) -> Table:
+        return self.tables["branches"]
+
+    @property
+    def dc_lines(self) -> Table:
+        return self.tables["dc_lines"]
+
+    def by_bus(self, at: Array, values: Array) -> Array:
+        """Add up `values`, which may be complex, at the bus positions `at`."""
+        total = np.zeros(len(self.buses), dtype=np.result_type(values, float))
+        np.add.at(total, at, values)
+        return total
+
+    @cached_property
+    def references(self) -> Array:
+        """Each island's reference bus: the marked one, or else the one with most capacity."""
+        buses = self.buses
+        capacity = self.by_bus(self.generators["at"], np.maximum(self.generators["p_max_mw"], 0))
+        # Identifiers settle a tie, so that the order of the rows never does.
+        by_name = np.unique(buses.ids.astype(str), return_inverse=True)[1]
+        order = np.lexsort((by_name, -capacity, ~buses["is_reference"], buses["island"]))
+        first: Array = order[np.unique(buses["island"][order], return_index=True)[1]]
+        return first
+
+    @cached_property
+    def reference_of(self) -> Array:
+        """For each bus, the position of its island's reference."""
+        reference: Array = self.references[self.buses["island"]]
+        return reference
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """Branches by buses: +1 at the from end, -1 at the to end."""
+        count = len(self.branches)
+        ends = np.concatenate([self.branches["from_at"], self.branches["to_at"]])
+        entries = (np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends))
+        return sparse.csr_array(entries, shape=(count, len(self.buses)))
+
+
+def _copied(table: Table, weights: Array, varied: Mapping[str, Array], buses: Table) -> Table:
+    size, copies = len(table), len(weights)
+    copy, row = np.divmod(np.arange(size * copies), max(size, 1))
+    added: dict[str, Any] = {name: np.reshape(values, -1) for name, values in varied.items()}
+    added |= {"copy": copy, "row": row, "weight": weights[copy]}
+    added["label"] = table.ids if copies == 1 else np.arange(size * copies)
+    for column, position in _POSITIONS.items():
+        if column in table:
+            added[position] = buses.positions(table[column])[row] + copy * len(buses)
+    return (table if copies == 1 else table.take(row)).with_columns(**added)
+
+
+def _with_flexibility(loads: Table, settings: Settings) -> Table:
+    """Mark the loads whose demand the market decides: bids, and those that may be shed."""
+    own = loads["voll_usd_mwh"]
+    voll = np.where(np.isnan(own), settings.voll_usd_mwh or np.nan, own)
+    bids = has_curve(loads, "bid")
+    sheddable = ~bids & ~np.isnan(voll) & (loads["p_mw"] > 0)
+    q_per_p = loads["q_mvar"] / np.where(loads["p_mw"] == 0, np.inf, loads["p_mw"])
+    return loads.with_columns(
+        voll_usd_mwh=voll, bids=bids, sheddable=sheddable, flexible=bids | sheddable, q_per_p=q_per_p
+    )
+
+
+def _at_buses(tables: Mapping[str, Table], kept_buses: Array) -> dict[str, Table]:
+    """The rows in service whose buses are all kept, with positions renumbered."""
+    new_position = np.cumsum(kept_buses) - 1
+    result = {}
+    for name, table in tables.items():
+        ends = [position for position in _POSITIONS.values() if position in table]
+        kept = np.all([table["in_service"], *(kept_buses[table[end]] for end in ends)], axis=0)
+        table = table if kept.all() else table.take(kept)
+        result[name] = table.with_columns(**{end: new_position[table[end]] for end in ends})
+    return result
+
+
+def _islands(size: int, *links: Table) -> Array:
+    ends = tuple(np.concatenate([table[end] for table in links]) for end in ("from_at", "to_at"))
+    graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(size, size))
+    island: Array = connected_components(graph, directed=False)[1]
+    return island
+
+
+def _has_source(tables: Mapping[str, Table]) -> Array:
+    """Whether a generator can reach each bus, over branches or DC lines."""
+    reach = _islands(len(tables["buses"]), tables["branches"], tables["dc_lines"])
+    return np.isin(reach, reach[tables["generators"]["at"]])

@@ -1,0 +1,1 @@
+"""The bridge from a Pyomo model to a solver. It knows nothing of power systems."""
