@@ -43,6 +43,11 @@ class Limit:
     squared: bool = False
     screened: bool = False  # few of these bind, so they are left out until they come close
 
+    @property
+    def elastic(self) -> bool:
+        """Whether to name it when a market cannot clear. A unit's own range is taken as given."""
+        return self.price_part is not None or self.kind in ("ramp", "reserve", "energy")
+
 
 def _listed(values: Any, size: int) -> list[Any]:
     return values if isinstance(values, list) else np.broadcast_to(values, size).tolist()  # type: ignore[no-any-return]

@@ -28,6 +28,7 @@ def base_model(network: Network, model: Model | None = None) -> Model:
     model.network, model.base_mva = network, network.base_mva
     # Families add to these: cost(m) in $/h, withdrawal(m, bus) of active power, and Limits.
     model.costs, model.withdrawals, model.limits = [], [], []
+    model.priced = ["p_balance", "q_balance"]  # the constraints whose multipliers are prices
     for name in ("buses", "generators", "branches", "dc_lines"):
         index_set(model, name, network.tables[name]["label"])
     index_set(model, "flexible_loads", flexible_loads(network)["label"])

@@ -20,7 +20,7 @@ SOLVERS = {"ipopt": "cyipopt", "pounce": "pounce"}
 Options = Mapping[str, str | int | float]
 
 _NO_BOUND = 1e20
-_CONVERGED, _ACCEPTABLE, INFEASIBLE, STOPPED, BAD_OPTION = 0, 1, 2, 5, -12
+_CONVERGED, _ACCEPTABLE, DIVERGED, STOPPED, BAD_OPTION = 0, 1, 4, 5, -12
 
 
 class BadOptionError(Exception):
@@ -34,7 +34,7 @@ class Run:
     message: str
     iterations: int
     barrier: float
-    callback_s: float
+    solver_s: float
 
     @property
     def converged(self) -> bool:
@@ -97,7 +97,7 @@ def run_solver(
     go_on: Callable[[Array, float, float], bool],
 ) -> Run:
     """`go_on` sees each iterate, its infeasibility and the barrier parameter."""
-    watched = _Watched(callbacks, go_on)
+    watched, started = _Watched(callbacks, go_on), perf_counter()
     bounds = (problem.x_lower, problem.x_upper, problem.row_lower, problem.row_upper)
     lb, ub, cl, cu = (np.clip(bound, -_NO_BOUND, _NO_BOUND) for bound in bounds)
     with _output_to_stderr():
@@ -122,7 +122,7 @@ def run_solver(
         message.decode() if isinstance(message, bytes) else message,
         watched.iterations,
         watched.barrier,
-        watched.seconds,
+        perf_counter() - started - watched.seconds,
     )
 
 

@@ -23,10 +23,11 @@ from models.nlp.translate import Terms, has_variables
 
 @dataclass(frozen=True)
 class Family:
-    """The rows of one Pyomo constraint, and the index of each."""
+    """The rows of one Pyomo constraint, the index of each, and which members have a row."""
 
     rows: Array
     keys: list[Any]
+    active: Array
 
 
 class CompiledModel:
@@ -39,7 +40,8 @@ class CompiledModel:
         for component in model.component_objects(Constraint, active=True, descend_into=True):
             members = {key: row for key, row in component.items() if row.active}
             rows = np.arange(self._size, self._size + len(members))
-            self.families[component.name] = Family(rows, list(members))
+            active = np.array([key in members for key in component], dtype=bool)
+            self.families[component.name] = Family(rows, list(members), active)
             self._size += len(members)
             self._add(component.name, members, rows, _add_relation)
         objectives = list(model.component_data_objects(Objective, active=True))

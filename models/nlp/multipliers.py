@@ -1,0 +1,164 @@
+"""Find multipliers that are not unique, and choose among them by a stated rule.
+
+They are not unique where the gradients of the binding constraints are linearly dependent. An
+interior-point solver then returns an arbitrary value, possibly a huge one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from models.nlp.problem import Array, Point, Problem
+
+_TOUCHING, _NEAR = 1e-7, 1e-4
+# Rows scaled to length 1 count as dependent below this singular value.
+_SINGULAR = 1e-10
+_NEGLIGIBLE = 1e-7
+_MOST_DIRECTIONS = 256
+
+
+def binding_side(values: Array, lower: Array, upper: Array, multipliers: Array, scale: float) -> Array:
+    """+1 at the upper bound, -1 at the lower, 0 at neither, 2 where the bounds are equal.
+
+    A barrier leaves a binding limit a small slack and a free one a small multiplier: the smaller
+    of the two decides. `scale` is the size of a typical multiplier.
+    """
+    at_upper = upper - values < values - lower
+    slack = np.where(at_upper, upper - values, values - lower)
+    binds = (slack < _TOUCHING) | ((slack < _NEAR) & (slack * scale < np.abs(multipliers)))
+    return np.where(lower == upper, 2, np.where(at_upper, 1, -1) * binds)
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A solved problem with its Jacobian, and the side on which each row and variable binds."""
+
+    problem: Problem
+    point: Point
+    gradient: Array
+    jacobian: sparse.csr_array
+    row_side: Array
+    bound_side: Array
+
+
+def choose_multipliers(optimum: Optimum, wanted: list[Array], tolerance: float) -> tuple[Point, Array]:
+    """The point with its multipliers chosen, and the rows whose multipliers could be others.
+
+    The multipliers of the rows `wanted[0]` are made as large as they can be, which is the cost of
+    tightening those rows by one unit. Where that is impossible they are made as small as they can
+    be. Each later group is then settled in the freedom that is left.
+    """
+    point, bound = optimum.point, np.flatnonzero(optimum.bound_side)
+    row_multipliers, bound_multipliers = point.row_multipliers.copy(), point.bound_multipliers.copy()
+    ambiguous = np.zeros(len(row_multipliers), dtype=bool)
+    for rows, directions in _dependencies(optimum):
+        on_bounds = -(optimum.jacobian[rows][:, bound].T @ directions)
+        moved = np.abs(on_bounds).max(axis=1) > _NEGLIGIBLE
+        columns, on_bounds = bound[moved], on_bounds[moved]
+        sides = np.concatenate([optimum.row_side[rows], optimum.bound_side[columns]])
+        present = np.concatenate([row_multipliers[rows], bound_multipliers[columns]])
+        groups = [np.flatnonzero(np.isin(rows, group)) for group in wanted]
+        change, loose = _choose(np.vstack([directions, on_bounds]), sides, present, groups, tolerance)
+        row_multipliers[rows] += change[: len(rows)]
+        bound_multipliers[columns] += change[len(rows) :]
+        ambiguous[rows] = loose[: len(rows)]
+    return Point(point.x, row_multipliers, bound_multipliers), ambiguous
+
+
+def _dependencies(optimum: Optimum) -> list[tuple[Array, Array]]:
+    """Unconnected sets of binding rows, each with a basis of its combinations that vanish."""
+    rows = np.flatnonzero(optimum.row_side)
+    gradients = optimum.jacobian[rows][:, np.flatnonzero(optimum.bound_side == 0)]
+    gradients.eliminate_zeros()
+    kept = _without_pinned_rows(gradients)
+    if not len(kept):
+        return []
+    rows, gradients = rows[kept], gradients[kept]
+    length = np.sqrt((gradients**2).sum(axis=1))
+    length[length == 0] = 1
+    gradients = sparse.csr_array(sparse.diags_array(1 / length) @ gradients)
+    gradients = gradients[:, np.unique(gradients.indices)]
+    width, height = gradients.shape[::-1]
+    shift = sparse.diags_array(np.repeat([_SINGULAR, -_SINGULAR], [width, height]))
+    factors = splu(sparse.csc_array(sparse.block_array([[None, gradients.T], [gradients, None]]) + shift) if width else sparse.csc_array(shift))
+    generator = np.random.default_rng(0)
+
+    def sample(count: int) -> Array:
+        """Random vectors, projected onto the combinations that vanish."""
+        vectors = generator.standard_normal((height, count))
+        for _ in range(2):
+            vectors = factors.solve(np.vstack([np.zeros((width, count)), -_SINGULAR * vectors]))[width:]
+        return vectors
+
+    samples = sample(2)
+    support = np.flatnonzero(np.abs(samples).max(axis=1) > _NEGLIGIBLE)
+    if not len(support):
+        return []
+    pattern = abs(gradients[support])
+    parts, part_of = connected_components(pattern @ pattern.T, directed=False)
+    found = []
+    for part in range(parts):
+        members = support[part_of == part]
+        while True:
+            basis, strengths, _ = np.linalg.svd(samples[members], full_matrices=False)
+            rank = int((strengths > 1e-4).sum())
+            if rank < samples.shape[1] or rank >= _MOST_DIRECTIONS:
+                break
+            samples = np.hstack([samples, sample(samples.shape[1])])
+        if rank:
+            directions = basis[:, :rank] / length[members, None]
+            found.append((rows[members], directions / np.abs(directions).max(axis=0)))
+    return found
+
+
+def _without_pinned_rows(gradients: sparse.csr_array) -> Array:
+    """A row that alone holds some free variable has a unique multiplier, and so drops out."""
+    pattern = sparse.csr_array(gradients != 0, dtype=float)
+    kept = np.ones(pattern.shape[0], dtype=bool)
+    for _ in range(50):
+        pinned = kept & (pattern @ (pattern.T @ kept == 1) > 0)
+        if not pinned.any():
+            break
+        kept &= ~pinned
+    return np.flatnonzero(kept)
+
+
+def _choose(
+    directions: Array, sides: Array, present: Array, groups: list[Array], tolerance: float
+) -> tuple[Array, Array]:
+    """The change to the multipliers, and which of them can vary by more than `tolerance`."""
+    directions = np.where(np.abs(directions) > _NEGLIGIBLE / 100, directions, 0.0)
+    signed = np.abs(sides) == 1
+    # A multiplier must keep the sign of its side.
+    limits = -sides[signed, None] * directions[signed]
+    room = np.maximum(sides[signed] * present[signed], 0)
+    step, loose = np.zeros(directions.shape[1]), np.zeros(len(present), dtype=bool)
+    held = np.zeros((0, len(step)))
+    generator = np.random.default_rng(0)
+
+    def furthest(gain: Array, hold: Array) -> Array | None:
+        result = linprog(-gain, limits, room, hold, hold @ step, bounds=(None, None))
+        return result.x if result.status == 0 else None
+
+    for group in (group for group in groups if directions[group].any()):
+        own = directions[group]
+        # Random weights, so that prices which move in opposite ways cannot hide in a sum.
+        probe = generator.uniform(0.5, 1.5, len(group)) @ own
+        ends = [furthest(sign * probe, held[:0]) for sign in (1, -1)]
+        if ends[0] is None or ends[1] is None:
+            loose[group] = np.abs(own).max(axis=1) > 100 * _NEGLIGIBLE
+        else:
+            loose[group] = np.abs(own @ (ends[0] - ends[1])) > tolerance
+        if loose[group].any():
+            options = (furthest(sign * own.sum(axis=0), held) for sign in (1, -1))
+            chosen = next((option for option in options if option is not None), None)
+            step = step if chosen is None else chosen
+        _, strengths, fixed = np.linalg.svd(np.vstack([held, own]), full_matrices=False)
+        held = fixed[strengths > 100 * _NEGLIGIBLE]
+    return directions @ step, loose

@@ -1,0 +1,102 @@
+"""Solve a compiled model: the tuned attempt first, then sturdier ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from models.nlp.backends import Options, Run
+from models.nlp.multipliers import Optimum, binding_side
+from models.nlp.problem import Array, Point, Problem
+from models.nlp.screening import Effort, ScreenedSolver, warm_options
+
+STATIONARITY_TOLERANCE = 1e-6
+
+_ALWAYS: Options = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-7,
+    # Rounding keeps networks with tiny impedances just above `tol`: do not linger there.
+    "acceptable_iter": 2,
+    "acceptable_tol": 3e-7,
+    "acceptable_compl_inf_tol": 1e-5,
+    "bound_relax_factor": 1e-10,
+}
+_IPOPT: Options = {"option_file_name": "", "mumps_pivot_order": 0, "mumps_permuting_scaling": 0}
+_TUNED: Options = {"max_iter": 200, "min_refinement_steps": 0, "obj_scaling_factor": 0.1}
+_STURDY: Options = {"max_iter": 600, "bound_relax_factor": 1e-8}
+
+
+@dataclass(frozen=True)
+class SolverChoice:
+    name: str = "ipopt"
+    options: Options = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    name: str
+    start: Point | Array
+    options: Options
+    screen: bool = True
+
+
+def attempts(previous: Point | None, starts: Callable[[], tuple[Array, Array]]) -> Iterator[Attempt]:
+    """`starts` gives the best guess, and a plain start that assumes less."""
+    if previous is not None:
+        yield Attempt("warm start", previous, {**_TUNED, **warm_options(1e-6, 1e-6), "max_iter": 30})
+    best, plain = starts()
+    yield Attempt("estimated start", best, _TUNED)
+    yield Attempt("plain start", plain, {**_STURDY, "max_iter": 300})
+
+
+def last_attempts(feasible: Array | None, best: Array) -> Iterator[Attempt]:
+    """For a problem that has failed so far without seeming infeasible."""
+    if feasible is not None:
+        yield Attempt("feasible start", feasible, _STURDY, screen=False)
+    cautious = {**_STURDY, "mu_strategy": "adaptive", "bound_push": 0.1, "bound_frac": 0.1}
+    yield Attempt("adaptive barrier", best, cautious, screen=False)
+
+
+def run_attempt(
+    solver: ScreenedSolver, problem: Problem, attempt: Attempt, choice: SolverChoice, effort: Effort
+) -> Run:
+    if not attempt.screen:
+        solver.admit_all()
+    own = _IPOPT if choice.name == "ipopt" else {}
+    options = {**_ALWAYS, **own, **attempt.options, **choice.options}
+    return solver.solve(problem, attempt.start, choice.name, options, effort)
+
+
+def examine(
+    solver: ScreenedSolver, problem: Problem, point: Point, typical_rows: Array
+) -> tuple[Optimum, float]:
+    """The optimum that a run found, and its error in the optimality conditions.
+
+    The error is relative to the multipliers of `typical_rows`. Rows that were screened out are
+    known to be slack, and have no entries in the Jacobian.
+    """
+    callbacks, rows, x = solver.callbacks(problem), solver.rows, point.x
+    size = len(problem.row_lower)
+    values = np.full(size, np.nan)
+    values[rows] = callbacks.constraints(x)
+    spread = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (size, len(rows)))
+    jacobian = spread @ callbacks.jacobian_matrix(x)
+    gradient = callbacks.gradient(x)
+    pull = gradient + jacobian.T @ point.row_multipliers
+    # Solvers take fixed variables out of the problem, so their multipliers are worked out here.
+    fixed = problem.x_lower == problem.x_upper
+    point = replace(point, bound_multipliers=np.where(fixed, -pull, point.bound_multipliers))
+    typical = float(np.median(np.abs(point.row_multipliers[typical_rows]))) if len(typical_rows) else 0
+    scale = max(1.0, min(typical, float(np.abs(gradient).max())))
+    sizes = scale + abs(jacobian).T @ np.abs(point.row_multipliers) * 1e-4
+    error = float(np.max(np.abs(pull + point.bound_multipliers) / sizes))
+    with np.errstate(invalid="ignore"):
+        row_side = binding_side(values, problem.row_lower, problem.row_upper, point.row_multipliers, scale)
+        bound_side = binding_side(x, problem.x_lower, problem.x_upper, point.bound_multipliers, scale)
+    return Optimum(problem, point, gradient, jacobian, row_side, bound_side), error

@@ -1,0 +1,122 @@
+"""Tables of a network's state, and the check of that state against physics and limits.
+
+Nothing here uses the Pyomo model or the solver's own account of its result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.network import Network
+from models.physics import ac_flows_mva, dc_flows_mw
+from scenarios.schema import ROW_NAMES
+from scenarios.table import Array, Table
+
+TOLERANCE_PU = 1e-6
+
+
+def keyed(rows: Table, **columns: Array | float) -> Table:
+    """Results for the rows of a network table."""
+    return rows.select([rows.key]).with_columns(**columns)
+
+
+def power_table(rows: Table, power: Array, is_ac: bool) -> Table:
+    return keyed(rows, p_mw=power.real, q_mvar=power.imag if is_ac else np.nan)
+
+
+def flow_table(rows: Table, at_from: Array, at_to: Array, is_ac: bool) -> Table:
+    q_from, q_to = (at_from.imag, at_to.imag) if is_ac else (np.nan, np.nan)
+    return keyed(rows, p_from_mw=at_from.real, q_from_mvar=q_from, p_to_mw=at_to.real, q_to_mvar=q_to)
+
+
+def branch_table(network: Network, vm_pu: Array | None, va_rad: Array) -> Table:
+    """Flows, and `loading`: the share of its rating that each branch uses. No `vm_pu` means DC."""
+    branches, measure = network.branches, network.settings.flow_limit
+    if vm_pu is None:
+        at_from = dc_flows_mw(network, va_rad)
+        at_to = -at_from
+    else:
+        at_from, at_to = ac_flows_mva(network, vm_pu * np.exp(1j * va_rad))
+    used = np.abs([at_from.real, at_to.real] if measure == "active" else [at_from, at_to])
+    if measure == "current" and vm_pu is not None:
+        used /= [vm_pu[branches["from_at"]], vm_pu[branches["to_at"]]]
+    rating = branches["rating_mva"]
+    loading = np.where(np.isfinite(rating), used.max(axis=0) / rating, np.nan)
+    return flow_table(branches, at_from, at_to, vm_pu is not None).with_columns(loading=loading)
+
+
+@dataclass(frozen=True)
+class Violation:
+    size_pu: float
+    what: str
+
+
+def largest_violation(network: Network, tables: Mapping[str, Table], is_ac: bool) -> Violation:
+    worst = Violation(0.0, "nothing")
+    for name, what, excess_pu in _excesses(network, tables, is_ac):
+        excess_pu = np.where(np.isnan(excess_pu), np.inf, excess_pu)
+        if len(excess_pu) and excess_pu.max() > worst.size_pu:
+            element = network.tables[name].ids[excess_pu.argmax()]
+            worst = Violation(float(excess_pu.max()), f"{what} of {ROW_NAMES[name][0]} {element}")
+    return worst
+
+
+def _outside(values: Array, lower: Array | float, upper: Array | float) -> Array:
+    excess: Array = np.maximum(lower - values, values - upper)
+    return excess
+
+
+def _mismatch(network: Network, tables: Mapping[str, Table], power: str, unit: str) -> Array:
+    """Power that leaves each bus, less what arrives, without the shunt."""
+    total = np.zeros(len(network.buses))
+    for name, rows in network.tables.items():
+        if "from_at" in rows:
+            for end in ("from", "to"):
+                total += network.by_bus(rows[f"{end}_at"], tables[name][f"{power}_{end}_{unit}"])
+        elif name != "buses" and name in tables:
+            sign = 1 if name == "loads" else -1
+            total += sign * network.by_bus(rows["at"], tables[name][f"{power}_{unit}"])
+    return total
+
+
+def _excesses(
+    network: Network, tables: Mapping[str, Table], is_ac: bool
+) -> Iterator[tuple[str, str, Array]]:
+    base, buses, branches = network.base_mva, network.buses, network.branches
+    units, lines, loads = network.generators, network.dc_lines, network.loads
+    vm = tables["buses"]["vm_pu"] if is_ac else np.ones(len(buses))
+    p, q = tables["generators"]["p_mw"], tables["generators"]["q_mvar"]
+    p_mismatch = _mismatch(network, tables, "p", "mw") + buses["shunt_mw"] * vm**2
+    yield "buses", "the active balance", np.abs(p_mismatch) / base
+    yield "generators", "the output limits", _outside(p, units["p_min_mw"], units["p_max_mw"]) / base
+    bid = _outside(tables["loads"]["p_mw"], loads["p_min_mw"], loads["p_mw"])
+    yield "loads", "the bid", np.where(loads["bids"], bid, 0) / base
+    sent = tables["dc_lines"]["p_from_mw"]
+    yield "dc_lines", "the flow limits", _outside(sent, lines["p_min_mw"], lines["p_max_mw"]) / base
+    rated = np.isfinite(branches["rating_mva"])
+    overload = (tables["branches"]["loading"] - 1) * branches["rating_mva"] / base
+    yield "branches", "the rating", np.where(rated, overload, 0)
+    across = network.incidence @ tables["buses"]["va_deg"]
+    beyond = _outside(across, branches["angle_min_deg"], branches["angle_max_deg"])
+    yield "branches", "the angle limits", np.radians(beyond)
+    if not is_ac:
+        return
+    q_mismatch = _mismatch(network, tables, "q", "mvar") - buses["shunt_mvar"] * vm**2
+    yield "buses", "the reactive balance", np.abs(q_mismatch) / base
+    yield "buses", "the voltage limits", _outside(vm, buses["vm_min_pu"], buses["vm_max_pu"])
+    yield "generators", "the reactive limits", _outside(q, units["q_min_mvar"], units["q_max_mvar"]) / base
+    along = (p - units["pc1_mw"]) / (units["pc2_mw"] - units["pc1_mw"])
+    with np.errstate(invalid="ignore"):
+        low, high = (
+            (1 - along) * units[f"qc1_{end}_mvar"] + along * units[f"qc2_{end}_mvar"]
+            for end in ("min", "max")
+        )
+    beyond = np.fmax(np.where(np.isfinite(low), low - q, 0), np.where(np.isfinite(high), q - high, 0))
+    yield "generators", "the capability curve", beyond / base
+    for end in ("from", "to"):
+        injected = -tables["dc_lines"][f"q_{end}_mvar"]
+        beyond = _outside(injected, lines[f"q_{end}_min_mvar"], lines[f"q_{end}_max_mvar"])
+        yield "dc_lines", "the reactive limits", beyond / base

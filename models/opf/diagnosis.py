@@ -1,0 +1,158 @@
+"""Say why a market does not clear, by solving it again with elastic limits.
+
+Two questions are asked: which limits would have to give, and how much power is missing (or left
+over) if none does.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import ceil, floor, log10
+
+import numpy as np
+
+from models.formulations.declare import Limit
+from models.network import Network
+from models.nlp.compiler import CompiledModel
+from models.nlp.elastic import Elastic
+from models.nlp.problem import Problem
+from models.nlp.screening import Effort, ScreenedSolver
+from models.nlp.solve import Attempt, SolverChoice, run_attempt
+from models.opf.limits import Placed, describe
+from scenarios.errors import Shortfall, listing
+from scenarios.table import Array
+
+_NOTICEABLE_PU = 1e-6
+# Per unit of excess, against 1 for power: a little voltage or angle moves a lot of power.
+_WEIGHTS = {"voltage": 100.0, "angle": 100.0}
+_RELUCTANCE = 1000.0
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """No shortfalls and no `feasible` point means that the elastic solves failed too."""
+
+    shortfalls: list[Shortfall]
+    feasible: Array | None = None
+
+
+def in_period(network: Network, copy: int) -> str:
+    return f" in period {copy + 1}" if network.copies > 1 else ""
+
+
+def _outwards(value: float, up: bool) -> float:
+    """Five digits, rounded so that a limit set to the result does serve."""
+    step = 10.0 ** (floor(log10(abs(value))) - 4) if value else 1e-5
+    return (ceil if up else floor)(value / step + (0.01 if up else -0.01)) * step
+
+
+@dataclass(frozen=True)
+class Doctor:
+    network: Network
+    compiled: CompiledModel
+    problem: Problem
+    placed: list[Placed]
+    users: tuple[Array, list[str]]
+    choice: SolverChoice
+
+    def diagnose(self, start: Array) -> Diagnosis:
+        shortfalls: list[Shortfall] = []
+        for with_balances in (False, True)[self._lacks_capacity() :]:
+            x, found = self._relax(start, with_balances)
+            if x is not None and not found:
+                return Diagnosis([], x)
+            if shortfalls:
+                found = [replace(s, message=f"Or else: {s.message}") for s in found]
+            shortfalls += found
+        return Diagnosis(shortfalls)
+
+    def _lacks_capacity(self) -> bool:
+        """Then no change to the network's limits can help."""
+        loads, units = self.network.loads, self.network.generators
+        firm = np.where(loads["flexible"], 0, loads["p_mw"]).sum()
+        return bool(units["p_max_mw"].sum() < firm or units["p_min_mw"].sum() > 1.5 * loads["p_mw"].sum() > 0)
+
+    def _relaxable(self, with_balances: bool) -> list[Placed]:
+        families = []
+        for family in (family for family in self.placed if family.limit.elastic):
+            limit = family.limit
+            if limit.kind == "voltage" and not with_balances:
+                # Else the cheapest cure for a whole feeder is always to move its source.
+                kept = ~np.isin(limit.elements, self.network.references)
+                family = Placed(replace(limit, elements=limit.elements[kept]), True, family.positions[kept])
+            families.append(family)
+        return sorted(families, key=lambda family: family.is_bound)
+
+    def _relax(self, start: Array, with_balances: bool) -> tuple[Array | None, list[Shortfall]]:
+        problem, families = replace(self.problem, x_start=start), self._relaxable(with_balances)
+        names = ("p_balance", "q_balance") if with_balances else ()
+        rows = [*map(self.compiled.rows, names), self.users[0]]
+        factor = _RELUCTANCE if with_balances else 1.0
+        weights = [np.ones(len(part)) for part in rows[:-1]] + [np.full(len(rows[-1]), factor)]
+        for family in families:
+            weight = np.full(len(family.positions), factor * _WEIGHTS.get(family.limit.kind, 1.0))
+            if family.limit.squared:
+                weight /= 2 * np.sqrt(problem.row_upper[family.positions])
+            weights.append(weight)
+        columns = [family.positions for family in families if family.is_bound]
+        rows += [family.positions for family in families if not family.is_bound]
+        empty = np.zeros(0, dtype=np.intp)
+        elastic = Elastic.of(problem, np.concatenate(rows), np.concatenate([empty, *columns]), np.concatenate(weights))
+        screened = np.concatenate([empty, *(f.positions for f in families if f.limit.screened)])
+        solver = ScreenedSolver(elastic.problem, screened)
+        attempt = Attempt("elastic", elastic.problem.x_start, {"max_iter": 500, "tol": 1e-9})
+        run = run_attempt(solver, elastic.problem, attempt, self.choice, Effort())
+        if not run.converged:
+            return None, []
+        excess = np.split(elastic.excess(run.point.x), np.cumsum([len(w) for w in weights]))
+        found = [s for name, part in zip(names, excess, strict=False) for s in self._imbalances(name, part)]
+        for at in np.flatnonzero(np.abs(excess[len(names)]) > _NOTICEABLE_PU):
+            name, amount = self.users[1][at], abs(float(excess[len(names)][at]))
+            found.append(Shortfall("constraint", name, amount, "", f"your constraint {name} must give by {amount:.5g}"))
+        for family, part in zip(families, excess[len(names) + 1 :], strict=False):
+            found += self._passed_limits(family, part)
+        return run.point.x[: len(start)], found
+
+    def _imbalances(self, name: str, excess: Array) -> Iterator[Shortfall]:
+        buses, base_mva = self.network.buses, self.network.base_mva
+        unit, prefix = ("MW", "") if name == "p_balance" else ("MVAr", "reactive ")
+        for sign, kind, verb in ((1, "deficit", "falls short of"), (-1, "surplus", "exceeds")):
+            affected = np.flatnonzero(sign * excess > _NOTICEABLE_PU)
+            affected = affected[np.argsort(-np.abs(excess[affected]), kind="stable")]
+            for island in np.unique(buses["island"][affected]):
+                at = affected[buses["island"][affected] == island]
+                amount = float(sign * excess[at].sum() * base_mva)
+                message = (
+                    f"the {prefix}supply that can be delivered {verb} demand by {amount:.5g} {unit}"
+                    f"{in_period(self.network, buses['copy'][at[0]])}, at bus {listing(buses.ids[at])}"
+                )
+                yield Shortfall(f"{prefix}{kind}", tuple(buses.ids[at]), amount, unit, message)
+
+    def _passed_limits(self, family: Placed, excess: Array) -> list[Shortfall]:
+        problem, limit = self.problem, family.limit
+        lower, upper = family.bounds(problem)
+        bound = np.where(excess > 0, upper, lower)
+        worst: dict[int, list[Shortfall]] = defaultdict(list)
+        for at in np.flatnonzero(excess != 0):
+            allowed, needed = family.user_value(np.array([bound[at], bound[at] + excess[at]]))
+            if abs(needed - allowed) > _NOTICEABLE_PU * limit.scale:
+                element = int(limit.elements[at])
+                worst[element].append(self._shortfall(limit, element, float(allowed), float(needed)))
+        found = [max(ends, key=lambda s: s.amount) for ends in worst.values()]
+        return sorted(found, key=lambda s: -s.amount)
+
+    def _shortfall(self, limit: Limit, element: int, allowed: float, needed: float) -> Shortfall:
+        rows = self.network.tables[limit.table]
+        if limit.kind == "flow":
+            allowed, needed = abs(allowed), abs(needed)
+        name = describe(limit, rows.ids[element], 1 if needed > allowed else -1)
+        if "from_bus" in rows:
+            name += f" (bus {rows['from_bus'][element]} to {rows['to_bus'][element]})"
+        unit, amount = limit.unit, abs(needed - allowed)
+        message = (
+            f"the {name} is {allowed:.6g} {unit}{in_period(self.network, rows['copy'][element])}; "
+            f"{_outwards(needed, needed > allowed):.6g} {unit} would serve ({amount:.3g} {unit} short)"
+        )
+        return Shortfall(limit.kind, rows.ids[element], amount, unit, message)

@@ -1,0 +1,247 @@
+"""From a network to a checked, priced Solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache, partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint
+
+from models.formulations.ac import ac_opf
+from models.formulations.dc import dc_opf
+from models.formulations.declare import Model, ShapeChangedError
+from models.network import Network
+from models.nlp.backends import DIVERGED, BadOptionError
+from models.nlp.compiler import CompiledModel
+from models.nlp.multipliers import Optimum, choose_multipliers
+from models.nlp.problem import Point, Problem, UnsupportedModelError
+from models.nlp.screening import Effort, ScreenedSolver
+from models.nlp.solve import (
+    STATIONARITY_TOLERANCE,
+    Attempt,
+    SolverChoice,
+    attempts,
+    examine,
+    last_attempts,
+    run_attempt,
+)
+from models.operating_point import TOLERANCE_PU, largest_violation
+from models.opf.diagnosis import Doctor
+from models.opf.extract import state_tables
+from models.opf.limits import binding_limits, place_limits, users_rows
+from models.opf.preflight import network_warnings, require_clearable
+from models.opf.prices import Decomposition
+from models.opf.starts import Estimates
+from models.solution import ModelName, Solution
+from scenarios.errors import InfeasibleError, InputError, SolverError, listing
+from scenarios.table import Array, Table
+
+Formulation = Callable[[Network, Model | None], Model]
+FORMULATIONS: dict[str, Formulation] = {"ac": ac_opf, "dc": dc_opf}
+# Prices that can differ by more than this, in $/MWh, are reported as not unique.
+_PRICE_RESOLUTION = 1e-4
+# The merit order ignores losses and congestion, so it admits limits from further off.
+_CLOSE_AT_MERIT_ORDER = 0.6
+
+
+class Opf:
+    """One Pyomo model and its compiled form, which serve any number of solves."""
+
+    def __init__(
+        self,
+        network: Network,
+        name: ModelName,
+        choice: SolverChoice | None = None,
+        formulation: Formulation | None = None,
+    ) -> None:
+        require_clearable(network, name)
+        self.name, self.choice = name, choice or SolverChoice()
+        self._formulation = formulation or FORMULATIONS[name]
+        self._build(network)
+
+    def _build(self, network: Network) -> None:
+        started = perf_counter()
+        self.network, self._model = network, self._formulation(network, None)
+        self._own = frozenset(c.name for c in self._model.component_objects(Constraint))
+        self._shared = False
+        self._compiled: CompiledModel | None = None
+        self._previous: Point | None = None
+        self._build_s = perf_counter() - started
+
+    def share_model(self) -> Model:
+        """Whoever holds the model may change it, so from now on each solve compiles it anew."""
+        self._shared = True
+        return self._model
+
+    def update(self, network: Network) -> None:
+        require_clearable(network, self.name)
+        started = perf_counter()
+        try:
+            if network.settings.flow_limit != self.network.settings.flow_limit:
+                raise ShapeChangedError
+            self._formulation(network, self._model)
+        except ShapeChangedError:
+            if not self._shared:
+                return self._build(network)
+            self._formulation(self.network, self._model)
+            raise InputError.at(
+                "update",
+                "the new case needs other equations, which would drop your changes to the model",
+                "Formulate the new case and make them again",
+            ) from None
+        self.network, self._build_s = network, perf_counter() - started
+        return None
+
+    def _compile(self) -> tuple[CompiledModel, Problem]:
+        fresh = self._compiled is None or self._shared
+        try:
+            compiled = CompiledModel(self._model) if fresh or not self._compiled else self._compiled
+            problem = compiled.problem()
+        except UnsupportedModelError as error:
+            remedy = "Use continuous variables, smooth functions and one objective"
+            raise InputError.at("the Pyomo model", str(error), remedy) from None
+        if len(compiled.rows("p_balance")) != len(self.network.buses) or (
+            self.name == "ac" and len(compiled.rows("q_balance")) != len(self.network.buses)
+        ):
+            problem_text = "a power balance is deactivated, so there are no prices"
+            raise InputError.at("the Pyomo model", problem_text, "Activate it again")
+        self._compiled, self._placed = compiled, place_limits(compiled, self._model.limits)
+        self._users = users_rows(compiled, self._own)
+        if fresh:
+            screened = [family.positions for family in self._placed if family.limit.screened]
+            self._solver = ScreenedSolver(problem, np.concatenate([np.zeros(0, int), *screened]))
+            self._previous = None
+        self._solver.set_parameters(problem.parameters)
+        return compiled, problem
+
+    def _starts(self, compiled: CompiledModel, problem: Problem) -> tuple[Array, Array]:
+        estimates, plain = Estimates(self.network), problem.x_start.copy()
+        va, vm, pg = map(compiled.columns, ("va", "vm", "pg"))
+        plain[va] = estimates.angles()
+        best = plain.copy()
+        if len(vm):
+            best[vm] = estimates.voltages()
+        best[va] = estimates.angles(estimates.merit_order_output())
+        self._solver.admit_close(problem, best, _CLOSE_AT_MERIT_ORDER)
+        best[pg] = estimates.shared_output()
+        best[va] = estimates.angles(best[pg])
+        return np.clip(best, problem.x_lower, problem.x_upper), plain
+
+    def solve(self) -> Solution:
+        started = perf_counter()
+        compiled, problem = self._compile()
+        build_s, self._build_s = self._build_s + perf_counter() - started, 0.0
+        search = _Search(self, compiled, problem)
+        starts = cache(partial(self._starts, compiled, problem))
+        try:
+            found = search.first_success(attempts(self._previous, starts))
+            found = found or self._diagnose(search, starts()[0])
+        except BadOptionError as error:
+            remedy = "Check the option's name and value in Ipopt's manual"
+            raise InputError.at("solver options", str(error), remedy) from None
+        optimum, tables, report = found
+        self._previous, priced_from = optimum.point, perf_counter()
+        if self._shared:
+            compiled.layout.write_variables(optimum.point.x)
+        solution = self._priced(compiled, optimum, tables)
+        solve_s = priced_from - search.started
+        timings = {"build": build_s, "solve": solve_s, "price": perf_counter() - priced_from}
+        timings["outside_solver"] = solve_s - search.effort.solver_s
+        return replace(solution, solver=report, timings=timings)
+
+    def _diagnose(self, search: _Search, start: Array) -> _Found:
+        doctor = Doctor(self.network, search.compiled, search.problem, self._placed, self._users, self.choice)
+        diagnosis = doctor.diagnose(start)
+        if diagnosis.shortfalls:
+            headline = "The market is infeasible: no dispatch meets every limit."
+            if self.name == "ac":
+                headline = (
+                    "The market seems infeasible: no dispatch within the limits was found, from "
+                    "several starts. The AC problem is not convex, so this is not a proof."
+                )
+            raise InfeasibleError(f"{headline} What must give:", diagnosis.shortfalls)
+        if found := search.first_success(last_attempts(diagnosis.feasible, start)):
+            return found
+        verdict = "The limits can be met, but the" if diagnosis.feasible is not None else "The"
+        failures = "".join(f"\n  {failure}" for failure in search.failures)
+        raise SolverError(
+            f"{verdict} solver found no optimum, so there are no prices.{failures}\n"
+            "Run `market check` on the case, or try other solver options."
+        )
+
+    def _priced(self, compiled: CompiledModel, optimum: Optimum, tables: dict[str, Table]) -> Solution:
+        network = self.network
+        wanted = [compiled.rows(name) for name in self._model.priced]
+        resolution = _PRICE_RESOLUTION * network.base_mva * network.buses["weight"].min()
+        point, ambiguous = choose_multipliers(optimum, wanted, resolution)
+        optimum = replace(optimum, point=point)
+        parts = Decomposition(network, compiled, optimum, self._placed)
+        buses = tables["buses"].with_columns(**parts.columns(), lmp_is_unique=~ambiguous[wanted[0]])
+        limits = binding_limits(network, optimum, self._placed, self._users)
+        warnings = network_warnings(network)
+        for rows, power, unit in zip(wanted, ("active", "reactive"), ("MW", "MVAr"), strict=False):
+            if len(rows) and ambiguous[rows].any():
+                warnings.append(
+                    f"The {power} price is not unique at bus "
+                    f"{listing(dict.fromkeys(buses.ids[ambiguous[rows]]))}: demand sits exactly at "
+                    f"a limit. Shown is the cost of one more {unit}, or of the last if there is none."
+                )
+        if np.isnan(buses["loss"]).any():
+            warnings.append("The power-flow Jacobian is singular, so the prices have no components.")
+        lines = tables["dc_lines"]
+        if (gains := lines["p_from_mw"] + lines["p_to_mw"] < -TOLERANCE_PU * network.base_mva).any():
+            warnings.append(
+                f"DC line {listing(lines.ids[gains])} has negative losses, as its loss model holds "
+                "for forward flow only. Model each direction as its own line."
+            )
+        objective = self._solver.callbacks(optimum.problem).objective(point.x)
+        causes = cache(partial(parts.causes, limits))
+        return Solution(
+            network, self.name, objective, {**tables, "buses": buses}, limits, causes, tuple(warnings)
+        )
+
+
+_Found = tuple[Optimum, dict[str, Table], dict[str, Any]]
+
+
+class _Search:
+    """Attempts at one solve. An answer counts only once our own checks have passed it."""
+
+    def __init__(self, opf: Opf, compiled: CompiledModel, problem: Problem) -> None:
+        self.opf, self.compiled, self.problem = opf, compiled, problem
+        self.started, self.effort = perf_counter(), Effort()
+        self.failures: list[str] = []
+
+    def first_success(self, attempts: Iterable[Attempt]) -> _Found | None:
+        return next(filter(None, map(self._try, attempts)), None)
+
+    def _try(self, attempt: Attempt) -> _Found | None:
+        opf, problem, solver = self.opf, self.problem, self.opf._solver
+        run = run_attempt(solver, problem, attempt, opf.choice, self.effort)
+        failure = run.message
+        if run.status == DIVERGED:
+            failure = "the cost falls without end; look for a unit or a bid with no limit"
+        if run.converged:
+            point = run.point
+            optimum, error = examine(solver, problem, point, self.compiled.rows("p_balance"))
+            tables = state_tables(opf.network, self.compiled, problem, point.x, opf.name == "ac")
+            violation = largest_violation(opf.network, tables, opf.name == "ac")
+            if violation.size_pu > TOLERANCE_PU:
+                failure = f"its answer misses {violation.what} by {violation.size_pu:.2g} p.u."
+            elif not error <= STATIONARITY_TOLERANCE:
+                failure = f"its answer misses the optimality conditions by {error:.2g}"
+            else:
+                report = {
+                    "name": opf.choice.name,
+                    "strategy": attempt.name,
+                    "iterations": self.effort.iterations,
+                    "largest_violation_pu": violation.size_pu,
+                    "optimality_error": error,
+                }
+                return optimum, tables, report
+        self.failures.append(f"{attempt.name}: {failure}")
+        return None

@@ -1,0 +1,42 @@
+"""The solver's variables as tables in MW."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from models.network import Network
+from models.nlp.compiler import CompiledModel
+from models.nlp.problem import Problem
+from models.operating_point import branch_table, flow_table, keyed, power_table
+from models.physics import LoadResponse
+from scenarios.table import Array, Table
+
+
+def state_tables(network: Network, compiled: CompiledModel, problem: Problem, x: Array, is_ac: bool) -> dict[str, Table]:
+    # The solver may pass a bound by a hair, which would show as an output of -1e-9 MW.
+    within = np.clip(x, problem.x_lower, problem.x_upper)
+
+    def power(name: str) -> Array:
+        return within[compiled.columns(name)] * network.base_mva
+
+    def complex_power(p_mw: Array, reactive: str, sign: int = 1) -> Array:
+        return p_mw + sign * 1j * power(reactive) if is_ac else p_mw
+
+    va, vm = x[compiled.columns("va")], x[compiled.columns("vm")] if is_ac else None
+    loads, lines = network.loads, network.dc_lines
+    wanted = loads["p_mw"] + 1j * loads["q_mvar"]
+    served = wanted.copy()
+    served[loads["flexible"]] = power("pd") * (1 + 1j * loads["q_per_p"][loads["flexible"]])
+    drawn = served if vm is None else LoadResponse(network).drawn(served, vm)
+    sent = power("p_dc")
+    received = sent - lines["loss_mw"] - lines["loss_share"] * sent
+    ends = complex_power(sent, "q_from", -1), complex_power(-received, "q_to", -1)
+    return {
+        "buses": keyed(network.buses, vm_pu=np.nan if vm is None else vm, va_deg=np.degrees(va)),
+        "generators": power_table(network.generators, complex_power(power("pg"), "qg"), is_ac),
+        "loads": power_table(loads, drawn, is_ac).with_columns(
+            shed_mw=np.where(loads["sheddable"], (wanted - served).real, 0.0)
+        ),
+        "branches": branch_table(network, vm, va),
+        "dc_lines": flow_table(lines, *ends, is_ac),
+    }

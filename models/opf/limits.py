@@ -1,0 +1,119 @@
+"""The binding limits of an optimum, in the user's identifiers and units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.formulations.declare import Limit
+from models.network import Network
+from models.nlp.compiler import CompiledModel
+from models.nlp.multipliers import Optimum
+from models.nlp.problem import Problem
+from scenarios.schema import ROW_NAMES
+from scenarios.table import Array, Table, object_array
+
+# A limit that is merely touched costs nothing, and is not listed. In $/h per unit of the limit.
+_LEAST_SHADOW_PRICE = 1e-6
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A family of limits and its place in the solver's rows, or in its columns."""
+
+    limit: Limit
+    is_bound: bool
+    positions: Array
+
+    def bounds(self, problem: Problem) -> tuple[Array, Array]:
+        if self.is_bound:
+            return problem.x_lower[self.positions], problem.x_upper[self.positions]
+        return problem.row_lower[self.positions], problem.row_upper[self.positions]
+
+    def user_value(self, internal: Array) -> Array:
+        value: Array = (np.sqrt(np.abs(internal)) if self.limit.squared else internal) * self.limit.scale
+        return value
+
+
+def place_limits(compiled: CompiledModel, limits: list[Limit]) -> list[Placed]:
+    placed = []
+    for limit in limits:
+        if limit.component in compiled.layout.columns:
+            placed.append(Placed(limit, True, compiled.columns(limit.component)))
+        elif family := compiled.families.get(limit.component):
+            # A user may have deactivated some of its members.
+            own = limit if family.active.all() else replace(limit, elements=limit.elements[family.active])
+            placed.append(Placed(own, False, family.rows))
+    return placed
+
+
+def users_rows(compiled: CompiledModel, own_families: frozenset[str]) -> tuple[Array, list[str]]:
+    """The rows of the constraints that a user added, and their names."""
+    added = {name: family for name, family in compiled.families.items() if name not in own_families}
+    rows = [row for family in added.values() for row in family.rows.tolist()]
+    names = [name if key is None else f"{name}[{key}]" for name, f in added.items() for key in f.keys]
+    return np.array(rows, dtype=np.intp), names
+
+
+def describe(limit: Limit, element: object, side: int) -> str:
+    end = {1: "upper", -1: "lower"}[side]
+    noun = ROW_NAMES[limit.table][0]
+    if limit.kind in ("flow", "capability"):
+        return f"{limit.kind} limit of {noun} {element}"
+    return f"{end} {limit.kind} limit of {noun} {element}"
+
+
+def binding_limits(
+    network: Network, optimum: Optimum, placed: list[Placed], users: tuple[Array, list[str]]
+) -> Table:
+    """One row per limit. `shadow_price` is what one more unit of room would save, in $/h."""
+    problem, point, parts = optimum.problem, optimum.point, []
+    for family in placed:
+        limit, at = family.limit, family.positions
+        multiplier = (point.bound_multipliers if family.is_bound else point.row_multipliers)[at]
+        binds = (optimum.bound_side if family.is_bound else optimum.row_side)[at] != 0
+        lower, upper = family.bounds(problem)
+        bound = np.where(multiplier > 0, upper, lower)
+        rows = network.tables[limit.table]
+        with np.errstate(invalid="ignore"):
+            per_unit = (2 * np.sqrt(np.abs(bound)) if limit.squared else 1) / limit.scale
+            shadow_price = np.abs(multiplier) * per_unit / rows["weight"][limit.elements]
+        listed = np.flatnonzero(binds & np.isfinite(bound) & (shadow_price > _LEAST_SHADOW_PRICE))
+        elements, sides = limit.elements[listed], np.sign(multiplier[listed]).astype(int)
+        ids = rows.ids[elements]
+        names = [describe(limit, id_, side) for id_, side in zip(ids, sides.tolist(), strict=True)]
+        value = family.user_value(bound[listed])
+        parts.append(
+            _rows(names, limit.kind, ids, np.abs(value) if limit.kind == "flow" else value, limit.unit, shadow_price[listed]).with_columns(
+                component=np.full(len(ids), limit.price_part, dtype=object),
+                copy=rows["copy"][elements],
+                at=elements,
+                is_bound=family.is_bound,
+                position=at[listed],
+            )
+        )
+    rows_added, names = users
+    multiplier = point.row_multipliers[rows_added]
+    listed = np.flatnonzero((optimum.row_side[rows_added] != 0) & (np.abs(multiplier) > _LEAST_SHADOW_PRICE))
+    bound = np.where(multiplier > 0, problem.row_upper[rows_added], problem.row_lower[rows_added])
+    ids = object_array(names[k] for k in listed)
+    parts.append(
+        _rows([f"constraint {name}" for name in ids], "constraint", ids, bound[listed], "", np.abs(multiplier[listed])).with_columns(
+            component=np.full(len(ids), "other", dtype=object), copy=0, at=-1, is_bound=False, position=rows_added[listed]
+        )
+    )
+    return Table.concatenate(parts)
+
+
+def _rows(names: list[str], kind: str, ids: Array, value: Array, unit: str, shadow_price: Array) -> Table:
+    return Table({"limit": object_array(names)}).with_columns(
+        kind=kind, element=ids, value=value, unit=unit, shadow_price=shadow_price
+    )
+
+
+def no_limits() -> Table:
+    empty = np.zeros(0, dtype=np.intp)
+    return _rows([], "", object_array([]), empty * 1.0, "", empty * 1.0).with_columns(
+        component=object_array([]), copy=empty, at=empty, is_bound=False, position=empty
+    )

@@ -1,0 +1,67 @@
+"""What can be said of a network before any solve: faults, cut-off loads, and things to know."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from models.network import Network
+from models.opf.diagnosis import in_period
+from scenarios.curves import has_curve
+from scenarios.errors import Fault, InfeasibleError, InputError, Shortfall, listing
+from scenarios.validation import faults_where
+
+
+def clearing_faults(network: Network, model: str) -> list[Fault]:
+    """A valid case can still lack what a market needs: a power-flow file has no offers."""
+    units, branches = network.generators, network.branches
+    unpriced = ~has_curve(units, "cost") & (units["copy"] == 0)
+    remedy = "Give cost_usd_mwh (0 if it is free) or cost_points; in a MATPOWER file, mpc.gencost"
+    faults = [*faults_where("generators", units, unpriced, "cost_usd_mwh", "it has no offer", remedy)]
+    if model == "dc":
+        resistive = (branches["x_pu"] == 0) & (branches["copy"] == 0)
+        problem, remedy = "x is 0, which the DC model cannot take", "Give it a reactance, or use AC"
+        faults += faults_where("branches", branches, resistive, "x_pu", problem, remedy)
+    return faults
+
+
+def cut_off_loads(network: Network) -> list[Shortfall]:
+    loads = network.dark["loads"]
+    firm_mw = np.where(loads["bids"], loads["p_min_mw"], loads["p_mw"])
+    firm = ~loads["sheddable"] & ((firm_mw != 0) | (~loads["bids"] & (loads["q_mvar"] != 0)))
+    return [
+        Shortfall(
+            "cut off",
+            loads["bus"][row],
+            float(firm_mw[row]),
+            "MW",
+            f"bus {loads['bus'][row]} has {firm_mw[row]:g} MW of load ({loads.ids[row]}) and no "
+            f"path to a generator in service{in_period(network, loads['copy'][row])}",
+        )
+        for row in np.flatnonzero(firm)
+    ]
+
+
+def require_clearable(network: Network, model: str) -> None:
+    if faults := clearing_faults(network, model):
+        raise InputError(*faults)
+    if shortfalls := cut_off_loads(network):
+        raise InfeasibleError(
+            "The market cannot clear: some load is cut off. Close a branch, take the load out of "
+            "service, or give it a value of lost load.",
+            shortfalls,
+        )
+    if not len(network.generators):
+        raise InputError.at("generators", "none is in service", "Add one, or switch one on")
+
+
+def network_warnings(network: Network) -> list[str]:
+    warnings, buses = [], network.buses
+    spare = buses["is_reference"] & (network.reference_of != np.arange(len(buses)))
+    if spare.any():
+        warnings.append(
+            f"Bus {listing(dict.fromkeys(buses.ids[spare]))} is marked as a reference, but its "
+            "island has one already. An island has one reference: the one with most capacity."
+        )
+    if len(dark := network.dark["buses"]):
+        warnings.append(f"No generator can reach bus {listing(dict.fromkeys(dark.ids))}.")
+    return warnings

@@ -1,0 +1,136 @@
+"""Marginal prices from the multipliers, and their components. Signs and units are fixed here.
+
+A balance row reads "withdrawals + outflow = 0" in per unit, and the objective is in $/h. So its
+multiplier, over the base power, is the cost of one more MW (or MVAr) of demand.
+
+The components come from the optimality conditions for the voltages and angles that the network,
+not a generator, decides. With J the balance Jacobian in those, a part g of the Lagrangian's
+gradient causes the price −J⁻ᵀg. docs/pricing.md says which g each component has.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from models.network import Network
+from models.nlp.compiler import CompiledModel
+from models.nlp.multipliers import Optimum
+from models.opf.limits import Placed
+from models.solution import COMPONENTS
+from scenarios.table import Array, Table, object_array
+
+# A bus keeps its largest causes, down to this many $/MWh.
+_CAUSES_PER_BUS, _LEAST_CAUSE = 5, 1e-4
+_LIMITS_PER_SOLVE = 64
+
+
+class Decomposition:
+    def __init__(
+        self, network: Network, compiled: CompiledModel, optimum: Optimum, placed: list[Placed]
+    ) -> None:
+        self._network, self._compiled, self._optimum, self._placed = network, compiled, optimum, placed
+        self._size = size = len(network.buses)
+        # P then Q, beside angle then voltage. The DC model has the first half only.
+        self._balances = np.concatenate([compiled.rows("p_balance"), compiled.rows("q_balance")])
+        states = np.concatenate([compiled.columns("va"), compiled.columns("vm")])
+        self._is_ac = len(states) > size
+        self._per_mw = 1 / (network.base_mva * np.resize(network.buses["weight"], len(states)))
+        self._held = self._held_states()[: len(states)]
+        self._free_columns = states[~self._held]
+        self._slopes = optimum.jacobian[:, self._free_columns]
+        self._factors: Any = None
+        if len(self._free_columns):
+            with suppress(RuntimeError):  # singular: the totals stand, but the parts do not exist
+                self._factors = splu(sparse.csc_array(self._slopes[self._balances[~self._held]].T))
+
+    def _held_states(self) -> Array:
+        """The references, and the voltage of each bus that has reactive power to spare."""
+        network, compiled, optimum = self._network, self._compiled, self._optimum
+        held = np.zeros(2 * self._size, dtype=bool)
+        held[network.references] = held[self._size + network.references] = True
+        if self._is_ac:
+            # A unit on its capability curve is at a reactive limit too.
+            on_curve = compiled.rows("capability")[optimum.row_side[compiled.rows("capability")] != 0]
+            free = optimum.bound_side == 0
+            free[optimum.jacobian[on_curve].indices] = False
+            for name, at in (
+                ("qg", network.generators["at"]),
+                ("q_from", network.dc_lines["from_at"]),
+                ("q_to", network.dc_lines["to_at"]),
+            ):
+                held[self._size + at[free[compiled.columns(name)]]] = True
+        return held
+
+    def _caused(self, gradients: Array) -> Array:
+        """The multipliers, of all balance rows, that each column of `gradients` causes."""
+        caused = np.zeros((len(self._held), gradients.shape[1]))
+        if len(gradients):
+            caused[~self._held] = np.nan if self._factors is None else -self._factors.solve(gradients)
+        return caused
+
+    def columns(self) -> dict[str, Array]:
+        """lmp_p, lmp_q, and the components of each."""
+        point, size = self._optimum.point, self._size
+        duals = point.row_multipliers[self._balances]
+        part_of_row = np.full(len(point.row_multipliers), COMPONENTS.index("other"))
+        part_of_bound = np.full(len(point.x), COMPONENTS.index("other"))
+        for family in self._placed:
+            if family.limit.price_part:
+                target = part_of_bound if family.is_bound else part_of_row
+                target[family.positions] = COMPONENTS.index(family.limit.price_part)
+        held_part = np.repeat([COMPONENTS.index("loss"), COMPONENTS.index("reactive")], size)
+        part_of_row[self._balances] = np.where(self._held, held_part[: len(duals)], -1)
+
+        every = np.arange(len(COMPONENTS))
+        by_part = point.row_multipliers[:, None] * (part_of_row[:, None] == every)
+        bounds = point.bound_multipliers[:, None] * (part_of_bound[:, None] == every)
+        gradients = self._slopes.T @ by_part + bounds[self._free_columns]
+        # Only an objective of the user's own can depend on voltages or angles.
+        gradients[:, COMPONENTS.index("other")] += self._optimum.gradient[self._free_columns]
+        parts = (self._caused(gradients) + by_part[self._balances]) * self._per_mw[:, None]
+
+        prices = duals * self._per_mw
+        energy = prices[self._network.reference_of]
+        parts[:size, COMPONENTS.index("energy")] = energy
+        parts[:size, COMPONENTS.index("loss")] -= energy
+        if not self._is_ac:
+            prices = np.append(prices, np.full(size, np.nan))
+            parts = np.vstack([parts, np.zeros_like(parts)])
+        columns = {"lmp_p": prices[:size], "lmp_q": prices[size:]}
+        for number, name in enumerate(COMPONENTS):
+            columns[name], columns[f"q_{name}"] = parts[:size, number] + 0.0, parts[size:, number]
+        return columns
+
+    def causes(self, limits: Table) -> Table:
+        """What each binding limit adds to the active price at each bus: the largest few."""
+        point, size = self._optimum.point, self._size
+        relevant = np.flatnonzero(limits["component"].astype(bool))
+        amounts, which = np.zeros((size, 0)), np.zeros((size, 0), dtype=np.intp)
+        for start in range(0, len(relevant), _LIMITS_PER_SOLVE):
+            batch = relevant[start : start + _LIMITS_PER_SOLVE]
+            position, is_bound = limits["position"][batch], limits["is_bound"][batch]
+            gradients = np.zeros((len(self._free_columns), len(batch)))
+            rows, columns = position[~is_bound], position[is_bound]
+            gradients[:, ~is_bound] = self._slopes[rows].toarray().T * point.row_multipliers[rows]
+            gradients[:, is_bound] = (self._free_columns[:, None] == columns) * point.bound_multipliers[columns]
+            amounts = np.hstack([amounts, self._caused(gradients)[:size] * self._per_mw[:size, None]])
+            which = np.hstack([which, np.broadcast_to(batch, (size, len(batch)))])
+            largest = np.argsort(-np.abs(amounts), axis=1)[:, :_CAUSES_PER_BUS]
+            amounts, which = (np.take_along_axis(a, largest, axis=1) for a in (amounts, which))
+        at, rank = np.nonzero(np.abs(amounts) >= _LEAST_CAUSE)
+        buses, chosen = self._network.buses, which[at, rank]
+        return _cause_rows(buses.ids[at], limits["limit"][chosen], limits["component"][chosen], amounts[at, rank], buses["copy"][at])
+
+
+def _cause_rows(bus: Array, limit: Array, component: Array, amount: Array, copy: Array) -> Table:
+    return Table({"bus": bus, "limit": limit, "component": component, "amount": amount, "copy": copy})
+
+
+def no_causes() -> Table:
+    nothing = object_array([])
+    return _cause_rows(nothing, nothing, nothing, np.zeros(0), np.zeros(0, dtype=np.intp))

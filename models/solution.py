@@ -1,0 +1,47 @@
+"""A checked dispatch and its marginal prices. From here on, all is MW, MVAr and $/MWh."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from models.network import Network
+from scenarios.table import Array, Table
+
+ModelName = Literal["ac", "dc"]
+# `other` holds what a user's own constraints on voltages or angles add.
+COMPONENTS = ("energy", "loss", "reactive", "congestion", "voltage", "other")
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`tables` line up, row for row, with the network's. NaN stands for "does not exist".
+
+    buses: vm_pu, va_deg, lmp_p, lmp_q, each component, and `q_` + each component for lmp_q
+    generators, loads: p_mw, q_mvar
+    branches, dc_lines: p_from_mw, q_from_mvar, p_to_mw, q_to_mvar, all flowing *into* the line
+
+    `limits` lists those that bind. `causes()` says what each adds to each bus's price; it is a
+    function because it costs a solve per limit.
+    """
+
+    network: Network
+    model: ModelName
+    objective: float
+    tables: Mapping[str, Table]
+    limits: Table
+    causes: Callable[[], Table]
+    warnings: tuple[str, ...] = ()
+    solver: Mapping[str, Any] = field(default_factory=dict)
+    timings: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def buses(self) -> Table:
+        return self.tables["buses"]
+
+    def power(self, table: str) -> Array:
+        """Complex power of the generators or the loads; the DC model's has no imaginary part."""
+        rows = self.tables[table]
+        power: Array = rows["p_mw"] + (1j * rows["q_mvar"] if self.model == "ac" else 0j)
+        return power
