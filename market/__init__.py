@@ -1,1 +1,91 @@
-"""x"""
+"""Clear an electricity market and price every node. All that is public is listed here."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+
+def _refuse_shadowing() -> None:
+    for name in ("models", "scenarios"):
+        found = importlib.util.find_spec(name)
+        ours = Path(__file__).resolve().parent.parent / name / "__init__.py"
+        if found and found.origin and Path(found.origin).resolve() != ours:
+            raise ImportError(
+                f"{found.origin} shadows nodal-market's own `{name}` package. Rename it, or run "
+                "from another folder."
+            )
+
+
+_refuse_shadowing()
+
+if TYPE_CHECKING:
+    from market.clearing import Problem, clear, formulate
+    from market.comparison import Comparison, compare
+    from market.output.saved import open_result
+    from market.result import Result
+    from market.rules.protocol import Clearing, Prices, PricingRule
+    from scenarios.case import Case
+    from scenarios.catalogue import cases
+    from scenarios.errors import (
+        InfeasibleError,
+        InputError,
+        MarketError,
+        RuleNotApplicableError,
+        SolverError,
+    )
+    from scenarios.loading import load, scenario
+
+# Imported on first use, so that `market --help` need not wait for Pyomo and pandas.
+_HOMES = {
+    "market.clearing": ("Problem", "clear", "formulate"),
+    "market.comparison": ("Comparison", "compare"),
+    "market.output.saved": ("open_result",),
+    "market.result": ("Result",),
+    "market.rules.protocol": ("Clearing", "Prices", "PricingRule"),
+    "scenarios.case": ("Case",),
+    "scenarios.catalogue": ("cases",),
+    "scenarios.errors": (
+        "InfeasibleError",
+        "InputError",
+        "MarketError",
+        "RuleNotApplicableError",
+        "SolverError",
+    ),
+    "scenarios.loading": ("load", "scenario"),
+}
+__all__ = [
+    "Case",
+    "Clearing",
+    "Comparison",
+    "InfeasibleError",
+    "InputError",
+    "MarketError",
+    "Prices",
+    "PricingRule",
+    "Problem",
+    "Result",
+    "RuleNotApplicableError",
+    "SolverError",
+    "cases",
+    "clear",
+    "compare",
+    "formulate",
+    "load",
+    "open_result",
+    "scenario",
+]
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module 'market' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

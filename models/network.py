@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from scenarios.case import Case
 from scenarios.curves import has_curve
 from scenarios.settings import Settings
-from scenarios.table import Array, Table
+from scenarios.table import Array, Table, sum_by
 
 # Each column that names a bus, and the column that holds that bus's position.
 _POSITIONS = {"bus": "at", "from_bus": "from_at", "to_bus": "to_at"}
@@ -88,10 +88,13 @@ class Network:
         return self.tables["dc_lines"]
 
     def by_bus(self, at: Array, values: Array) -> Array:
-        """Add up `values`, which may be complex, at the bus positions `at`."""
-        total = np.zeros(len(self.buses), dtype=np.result_type(values, float))
-        np.add.at(total, at, values)
-        return total
+        """Add up `values` at the bus positions `at`."""
+        return sum_by(at, values, len(self.buses))
+
+    def island_total(self, by_bus: Array) -> Array:
+        """At each bus, the sum of `by_bus` over its island."""
+        island = self.buses["island"]
+        return sum_by(island, by_bus, len(self.references))[..., island]
 
     @cached_property
     def references(self) -> Array:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from models.network import Network
 from scenarios.table import Array, Table
 
@@ -45,3 +47,31 @@ class Solution:
         rows = self.tables[table]
         power: Array = rows["p_mw"] + (1j * rows["q_mvar"] if self.model == "ac" else 0j)
         return power
+
+    @property
+    def voltage(self) -> Array:
+        voltage: Array = self.buses["vm_pu"] * np.exp(1j * np.radians(self.buses["va_deg"]))
+        return voltage
+
+    @property
+    def nominal_demand(self) -> Array:
+        """What each load that is served would draw at 1 p.u."""
+        loads = self.network.loads
+        served = loads["p_mw"] - self.tables["loads"]["shed_mw"]
+        served = np.where(loads["bids"], self.tables["loads"]["p_mw"], served)
+        return served + 1j * np.where(loads["flexible"], served * loads["q_per_p"], loads["q_mvar"])  # type: ignore[no-any-return]
+
+    def line_power(self, table: str, end: str) -> Array:
+        """Complex power flowing into the branches or DC lines at their "from" or "to" end."""
+        rows = self.tables[table]
+        power: Array = rows[f"p_{end}_mw"] + 1j * np.nan_to_num(rows[f"q_{end}_mvar"])
+        return power
+
+    def net_demand(self) -> Array:
+        """Complex power that all participants together take at each bus."""
+        network, lines = self.network, self.network.dc_lines
+        total = network.by_bus(network.loads["at"], self.power("loads"))
+        total -= network.by_bus(network.generators["at"], self.power("generators"))
+        for end in ("from", "to"):
+            total += network.by_bus(lines[f"{end}_at"], self.line_power("dc_lines", end))
+        return total

@@ -13,15 +13,15 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.coercion import TableLike, bus_identifier, coerce
+from scenarios.coercion import TableLike, coerce
+from scenarios.draft import Draft
 from scenarios.errors import Fault, InputError, suggest
 from scenarios.reliability.section import Reliability
 from scenarios.resources.section import Simulation
 from scenarios.schema import ROW_NAMES, TABLES
 from scenarios.sections import Section
 from scenarios.settings import Settings
-from scenarios.table import Table, object_array
-from scenarios.units import other_spellings
+from scenarios.table import Table
 from scenarios.validation import find_faults
 
 # Each is an attribute of a Case and a section of a scenario file.
@@ -156,46 +156,31 @@ class Case:
 
     def add(self, table: str, /, **cells: Any) -> Case:
         """A new case with one more row in `table`."""
-        columns = {label: [*column.tolist(), None] for label, column in self._table(table).items()}
-        size = len(self._table(table))
-        for label, cell in cells.items():
-            columns.setdefault(label, [None] * (size + 1))[-1] = cell
-        return self.replace(**{table: columns})
+        draft = Draft(table, self._table(table))
+        draft.append(cells)
+        return self.replace(**{table: draft.columns})
 
     def update(self, table: str, ids: Any, /, **cells: Any) -> Case:
         """A new case with `cells` set in the rows `ids`: one identifier, or a list of them."""
-        old = self._table(table)
-        wanted = [ids] if isinstance(ids, str) or not isinstance(ids, Iterable) else list(ids)
-        rows = old.positions(_identifier(table, id_) for id_ in wanted)
-        for id_, row in zip(wanted, rows, strict=True):
-            if row < 0:
+        draft = Draft(table, self._table(table))
+        rows = []
+        for id_ in [ids] if isinstance(ids, str) or not isinstance(ids, Iterable) else ids:
+            if (row := draft.find(id_)) is None:
                 problem = f"there is no {ROW_NAMES[table][0]} {id_}"
-                raise InputError.at(table, problem, suggest(id_, old.ids))
-        columns = dict(old.items())
-        for label, cell in cells.items():
-            target = other_spellings(table).get(label, label)
-            for name, value in ((target, None), (label, cell)):
-                column = object_array(columns.get(name, [None] * len(old)))
-                column[rows] = object_array([value] * len(rows))
-                columns[name] = column
-        return self.replace(**{table: columns})
+                raise InputError.at(table, problem, suggest(id_, draft.cells(draft.key)))
+            rows.append(row)
+        draft.set(rows, cells)
+        return self.replace(**{table: draft.columns})
 
     def scale_loads(self, factor: float) -> Case:
         """A new case with every load's power multiplied by `factor`."""
+        if not (isinstance(factor, Real) and isfinite(factor)):
+            raise InputError.at("scale_loads", f"the factor is {factor!r}", "Give a finite number")
         loads = self._tables["loads"]
         scaled = {label: loads[label] * factor for label in ("p_mw", "q_mvar", "p_min_mw")}
-        if not isfinite(factor):
-            raise InputError.at("scale_loads", f"the factor is {factor}", "Give a finite number")
         return self.replace(loads=loads.with_columns(**scaled))
 
     def _table(self, name: str) -> Table:
         if name not in self._tables:
             raise InputError.at("case", f"'{name}' is not a table", suggest(name, TABLES))
         return self._tables[name]
-
-
-def _identifier(table: str, id_: object) -> object:
-    try:
-        return bus_identifier(id_) if table == "buses" else str(bus_identifier(id_))
-    except (TypeError, ValueError):
-        return None

@@ -45,10 +45,10 @@ def coerce(
     name: str, data: TableLike | None, buses: Table | None, base_mva: float
 ) -> tuple[Table, list[Fault]]:
     """The typed table and its faults. A faulty number is left as NaN, so checks can go on."""
-    return _Coercion(name, _columns_of(name, data), buses, base_mva).run()
+    return _Coercion(name, columns_of(name, data), buses, base_mva).run()
 
 
-def _columns_of(name: str, data: TableLike | None) -> dict[str, Any]:
+def columns_of(name: str, data: TableLike | None) -> dict[str, Any]:
     key = next(iter(TABLES[name]))
     if data is None:
         return {}
@@ -100,6 +100,19 @@ def bus_identifier(cell: object) -> int | str:
     if type(cell) is not int and _finite(cell) % 1:
         raise ValueError
     return int(cell)  # type: ignore[call-overload, no-any-return]
+
+
+def number_rows(table: str, ids: list[Any]) -> list[Any]:
+    """Fill in each missing identifier from its row's number: G1, G2, ..."""
+    taken = {id_ for id_ in ids if isinstance(id_, str)}
+    for row, id_ in enumerate(ids):
+        if id_ is None:
+            number = row + 1
+            while (name := f"{ROW_NAMES[table][1]}{number}") in taken:
+                number += 1
+            ids[row] = name
+            taken.add(name)
+    return ids
 
 
 def _convert(kind: str, cell: Any) -> Any:
@@ -186,20 +199,10 @@ class _Coercion:
         else:
             cells, blank = self._converted(column.kind, label, stand_in)
         if column.kind == "id":
-            self._number_rows(cells)
+            number_rows(self.name, cells)
         elif column.default is REQUIRED:
             self._missing(column, np.flatnonzero(blank), raw is not None)
         return np.array(cells, dtype=bool) if column.kind == "flag" else object_array(cells)
-
-    def _number_rows(self, ids: list[Any]) -> None:
-        taken = set(ids)
-        for row, id_ in enumerate(ids):
-            if id_ is None:
-                number = row + 1
-                while (name := f"{ROW_NAMES[self.name][1]}{number}") in taken:
-                    number += 1
-                ids[row] = name
-                taken.add(name)
 
     def _numbers(self, column: Column, labels: list[str]) -> Array:
         values, filled = np.full(self.size, nan), np.zeros(self.size, dtype=bool)

@@ -88,9 +88,10 @@ class SolverError(MarketError):
 def suggest(word: object, choices: Iterable[object]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the list of them."""
     known = [str(choice) for choice in choices]
-    nearest = difflib.get_close_matches(str(word).lower(), known, n=1)
+    by_lower = {name.lower(): name for name in known[:5000]}
+    nearest = difflib.get_close_matches(str(word).lower()[:100], by_lower, n=1)
     if nearest:
-        return f"Write '{nearest[0]}' if that is what you meant"
+        return f"Write '{by_lower[nearest[0]]}' if that is what you meant"
     return f"Use one of: {listing(known, most=30)}"
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from scenarios.settings import ClassExponents
-from scenarios.table import Array, Table
+from scenarios.table import Array, Table, sum_by
 
 CLASS_SHARES = {name: f"{name}_share" for name in ("residential", "industrial", "commercial")}
 
@@ -59,6 +59,4 @@ class VoltageResponse:
         return self._by_load(parts)
 
     def _by_load(self, parts: Array) -> Array:
-        total = np.zeros((*parts.shape[:-1], len(self.constant_share)))
-        np.add.at(total.T, self.load, parts.T)
-        return total
+        return sum_by(self.load, parts, len(self.constant_share))

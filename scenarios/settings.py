@@ -20,6 +20,7 @@ class ClassExponents(Section):
 
 
 class Settings(Section):
+    model: Literal["ac", "dc"] = "ac"
     flow_limit: FlowLimit = "apparent"
     # For every fixed load that has no value of lost load of its own.
     voll_usd_mwh: float | None = Field(default=None, gt=0)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
 Array = NDArray[Any]
 
@@ -15,6 +16,18 @@ Array = NDArray[Any]
 def object_array(values: Iterable[Any]) -> Array:
     """One cell per value, even where the values are tuples of equal length."""
     return np.fromiter(values, dtype=object)
+
+
+def sum_by(groups: Array, values: Array, size: int) -> Array:
+    """Add up the last axis of `values`, which may be complex, into `size` groups."""
+    if values.ndim > 1:
+        starts = np.arange(len(groups) + 1)
+        members = sparse.csc_array((np.ones(len(groups)), groups, starts), (size, len(groups)))
+        total: Array = (members @ values.T).T
+        return total
+    total = np.zeros(size, dtype=np.result_type(values, float))
+    np.add.at(total, groups, values)
+    return total
 
 
 class Table:

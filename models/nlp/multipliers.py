@@ -48,15 +48,16 @@ class Optimum:
 
 
 def choose_multipliers(optimum: Optimum, wanted: list[Array], tolerance: float) -> tuple[Point, Array]:
-    """The point with its multipliers chosen, and the rows whose multipliers could be others.
+    """The point with its multipliers chosen, and how widely each wanted row's could vary.
 
     The multipliers of the rows `wanted[0]` are made as large as they can be, which is the cost of
     tightening those rows by one unit. Where that is impossible they are made as small as they can
-    be. Each later group is then settled in the freedom that is left.
+    be. Each later group is then settled in the freedom that is left. A range narrower than
+    `tolerance` keeps the solver's value, which lies at its centre.
     """
     point, bound = optimum.point, np.flatnonzero(optimum.bound_side)
     row_multipliers, bound_multipliers = point.row_multipliers.copy(), point.bound_multipliers.copy()
-    ambiguous = np.zeros(len(row_multipliers), dtype=bool)
+    spread = np.zeros(len(row_multipliers))
     for rows, directions in _dependencies(optimum):
         on_bounds = -(optimum.jacobian[rows][:, bound].T @ directions)
         moved = np.abs(on_bounds).max(axis=1) > _NEGLIGIBLE
@@ -64,11 +65,11 @@ def choose_multipliers(optimum: Optimum, wanted: list[Array], tolerance: float) 
         sides = np.concatenate([optimum.row_side[rows], optimum.bound_side[columns]])
         present = np.concatenate([row_multipliers[rows], bound_multipliers[columns]])
         groups = [np.flatnonzero(np.isin(rows, group)) for group in wanted]
-        change, loose = _choose(np.vstack([directions, on_bounds]), sides, present, groups, tolerance)
+        change, widths = _choose(np.vstack([directions, on_bounds]), sides, present, groups, tolerance)
         row_multipliers[rows] += change[: len(rows)]
         bound_multipliers[columns] += change[len(rows) :]
-        ambiguous[rows] = loose[: len(rows)]
-    return Point(point.x, row_multipliers, bound_multipliers), ambiguous
+        spread[rows] = widths[: len(rows)]
+    return Point(point.x, row_multipliers, bound_multipliers), spread
 
 
 def _dependencies(optimum: Optimum) -> list[tuple[Array, Array]]:
@@ -132,13 +133,13 @@ def _without_pinned_rows(gradients: sparse.csr_array) -> Array:
 def _choose(
     directions: Array, sides: Array, present: Array, groups: list[Array], tolerance: float
 ) -> tuple[Array, Array]:
-    """The change to the multipliers, and which of them can vary by more than `tolerance`."""
+    """The change to the multipliers, and the width of each one's range."""
     directions = np.where(np.abs(directions) > _NEGLIGIBLE / 100, directions, 0.0)
     signed = np.abs(sides) == 1
     # A multiplier must keep the sign of its side.
     limits = -sides[signed, None] * directions[signed]
     room = np.maximum(sides[signed] * present[signed], 0)
-    step, loose = np.zeros(directions.shape[1]), np.zeros(len(present), dtype=bool)
+    step, widths = np.zeros(directions.shape[1]), np.zeros(len(present))
     held = np.zeros((0, len(step)))
     generator = np.random.default_rng(0)
 
@@ -152,13 +153,13 @@ def _choose(
         probe = generator.uniform(0.5, 1.5, len(group)) @ own
         ends = [furthest(sign * probe, held[:0]) for sign in (1, -1)]
         if ends[0] is None or ends[1] is None:
-            loose[group] = np.abs(own).max(axis=1) > 100 * _NEGLIGIBLE
+            widths[group] = np.where(np.abs(own).max(axis=1) > 100 * _NEGLIGIBLE, np.inf, 0)
         else:
-            loose[group] = np.abs(own @ (ends[0] - ends[1])) > tolerance
-        if loose[group].any():
+            widths[group] = np.abs(own @ (ends[0] - ends[1]))
+        if widths[group].max() > tolerance:
             options = (furthest(sign * own.sum(axis=0), held) for sign in (1, -1))
             chosen = next((option for option in options if option is not None), None)
             step = step if chosen is None else chosen
         _, strengths, fixed = np.linalg.svd(np.vstack([held, own]), full_matrices=False)
         held = fixed[strengths > 100 * _NEGLIGIBLE]
-    return directions @ step, loose
+    return directions @ step, widths

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint
 
-from models.formulations.ac import ac_opf
-from models.formulations.dc import dc_opf
-from models.formulations.declare import Model, ShapeChangedError
+from models.formulations import ac, dc
+from models.formulations.declare import Expression, Model, ShapeChangedError
 from models.network import Network
 from models.nlp.backends import DIVERGED, BadOptionError
 from models.nlp.compiler import CompiledModel
@@ -33,17 +32,18 @@ from models.operating_point import TOLERANCE_PU, largest_violation
 from models.opf.diagnosis import Doctor
 from models.opf.extract import state_tables
 from models.opf.limits import binding_limits, place_limits, users_rows
-from models.opf.preflight import network_warnings, require_clearable
+from models.opf.preflight import require_clearable
 from models.opf.prices import Decomposition
 from models.opf.starts import Estimates
+from models.opf.warnings import PRICE_RESOLUTION, dc_line_warnings, network_warnings, price_warnings
 from models.solution import ModelName, Solution
-from scenarios.errors import InfeasibleError, InputError, SolverError, listing
+from scenarios.errors import InfeasibleError, InputError, SolverError, suggest
 from scenarios.table import Array, Table
 
 Formulation = Callable[[Network, Model | None], Model]
-FORMULATIONS: dict[str, Formulation] = {"ac": ac_opf, "dc": dc_opf}
-# Prices that can differ by more than this, in $/MWh, are reported as not unique.
-_PRICE_RESOLUTION = 1e-4
+FORMULATIONS: dict[str, Formulation] = {"ac": ac.ac_opf, "dc": dc.dc_opf}
+# A price that can vary by less than this share of a typical one stays at its range's centre.
+_NARROW_RANGE = 0.005
 # The merit order ignores losses and congestion, so it admits limits from further off.
 _CLOSE_AT_MERIT_ORDER = 0.6
 
@@ -76,6 +76,15 @@ class Opf:
         """Whoever holds the model may change it, so from now on each solve compiles it anew."""
         self._shared = True
         return self._model
+
+    def flow_mw(self, branch: str) -> Expression:
+        branches = self.network.branches
+        (arc,) = branches.positions([branch]).tolist()
+        if arc < 0:
+            problem = f"there is no branch {branch} in service"
+            raise InputError.at("flow_mw", problem, suggest(branch, branches.ids))
+        flow = ac.p_flow if self.name == "ac" else dc.p_flow
+        return flow(self.share_model(), arc) * self.network.base_mva
 
     def update(self, network: Network) -> None:
         require_clearable(network, self.name)
@@ -150,7 +159,7 @@ class Opf:
         solution = self._priced(compiled, optimum, tables)
         solve_s = priced_from - search.started
         timings = {"build": build_s, "solve": solve_s, "price": perf_counter() - priced_from}
-        timings["outside_solver"] = solve_s - search.effort.solver_s
+        report["seconds_inside"] = search.effort.solver_s
         return replace(solution, solver=report, timings=timings)
 
     def _diagnose(self, search: _Search, start: Array) -> _Found:
@@ -176,28 +185,23 @@ class Opf:
     def _priced(self, compiled: CompiledModel, optimum: Optimum, tables: dict[str, Table]) -> Solution:
         network = self.network
         wanted = [compiled.rows(name) for name in self._model.priced]
-        resolution = _PRICE_RESOLUTION * network.base_mva * network.buses["weight"].min()
-        point, ambiguous = choose_multipliers(optimum, wanted, resolution)
+        typical = np.median(np.abs(optimum.point.row_multipliers[wanted[0]]))
+        per_mw = 1 / (network.base_mva * network.buses["weight"])
+        # Where a range has no end the solver's values are huge, and say nothing of what is typical.
+        narrow = _NARROW_RANGE * float(min(typical, np.abs(optimum.gradient).max()))
+        point, spread = choose_multipliers(optimum, wanted, narrow)
         optimum = replace(optimum, point=point)
         parts = Decomposition(network, compiled, optimum, self._placed)
-        buses = tables["buses"].with_columns(**parts.columns(), lmp_is_unique=~ambiguous[wanted[0]])
+        spreads = [spread[rows] * per_mw for rows in wanted[: 1 + (self.name == "ac")]]
+        buses = tables["buses"].with_columns(
+            **parts.columns(), lmp_is_unique=spreads[0] <= PRICE_RESOLUTION
+        )
         limits = binding_limits(network, optimum, self._placed, self._users)
-        warnings = network_warnings(network)
-        for rows, power, unit in zip(wanted, ("active", "reactive"), ("MW", "MVAr"), strict=False):
-            if len(rows) and ambiguous[rows].any():
-                warnings.append(
-                    f"The {power} price is not unique at bus "
-                    f"{listing(dict.fromkeys(buses.ids[ambiguous[rows]]))}: demand sits exactly at "
-                    f"a limit. Shown is the cost of one more {unit}, or of the last if there is none."
-                )
-        if np.isnan(buses["loss"]).any():
-            warnings.append("The power-flow Jacobian is singular, so the prices have no components.")
-        lines = tables["dc_lines"]
-        if (gains := lines["p_from_mw"] + lines["p_to_mw"] < -TOLERANCE_PU * network.base_mva).any():
-            warnings.append(
-                f"DC line {listing(lines.ids[gains])} has negative losses, as its loss model holds "
-                "for forward flow only. Model each direction as its own line."
-            )
+        warnings = [
+            *network_warnings(network),
+            *price_warnings(buses, spreads),
+            *dc_line_warnings(network, tables["dc_lines"]),
+        ]
         objective = self._solver.callbacks(optimum.problem).objective(point.x)
         causes = cache(partial(parts.causes, limits))
         return Solution(

@@ -1,4 +1,4 @@
-"""What can be said of a network before any solve: faults, cut-off loads, and things to know."""
+"""What can be said of a network before any solve: faults and cut-off loads."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import numpy as np
 from models.network import Network
 from models.opf.diagnosis import in_period
 from scenarios.curves import has_curve
-from scenarios.errors import Fault, InfeasibleError, InputError, Shortfall, listing
+from scenarios.errors import Fault, InfeasibleError, InputError, Shortfall
 from scenarios.validation import faults_where
 
 
@@ -52,16 +52,3 @@ def require_clearable(network: Network, model: str) -> None:
         )
     if not len(network.generators):
         raise InputError.at("generators", "none is in service", "Add one, or switch one on")
-
-
-def network_warnings(network: Network) -> list[str]:
-    warnings, buses = [], network.buses
-    spare = buses["is_reference"] & (network.reference_of != np.arange(len(buses)))
-    if spare.any():
-        warnings.append(
-            f"Bus {listing(dict.fromkeys(buses.ids[spare]))} is marked as a reference, but its "
-            "island has one already. An island has one reference: the one with most capacity."
-        )
-    if len(dark := network.dark["buses"]):
-        warnings.append(f"No generator can reach bus {listing(dict.fromkeys(dark.ids))}.")
-    return warnings

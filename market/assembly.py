@@ -1,0 +1,127 @@
+"""Put a Result together from a dispatch, a rule's prices and their settlement."""
+
+from __future__ import annotations
+
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+
+from market.result import Result
+from market.rules.protocol import Clearing, Outcome, PricingRule
+from market.settlement import checked_outcome, settle
+from models.network import Network
+from models.powerflow.loss_shares import LossShares
+from models.solution import COMPONENTS, Solution
+from scenarios.errors import RuleNotApplicableError
+from scenarios.table import Array, Table
+
+# Columns that a result repeats from the case, after the identifier.
+_REPEATED = {
+    "buses": (),
+    "generators": ("bus", "kind"),
+    "loads": ("bus",),
+    "branches": ("from_bus", "to_bus"),
+    "dc_lines": ("from_bus", "to_bus"),
+}
+_BUS_COLUMNS = ("vm_pu", "va_deg", "lmp_p", "lmp_q", *COMPONENTS, "lmp_is_unique")
+_LIMIT_COLUMNS = ("limit", "kind", "element", "value", "unit", "shadow_price", "component")
+
+
+def price_by(rule: PricingRule, clearing: Clearing, read_s: float | None = None) -> Result:
+    started, waited_s = perf_counter(), clearing.waited_s
+    try:
+        prices = rule.price(clearing)
+    except RuleNotApplicableError as error:
+        raise RuleNotApplicableError(f"{rule.name} cannot price this case: {error}.") from None
+    own_dispatch = prices.solution if isinstance(prices, Outcome) else None
+    solution = own_dispatch or clearing.solution
+    network = solution.network
+    outcome = checked_outcome(prices, network, rule.name)
+    settlement = settle(solution, outcome)
+    added = {
+        **settlement.columns,
+        "buses": _bus_columns(solution, outcome),
+        "branches": {"shadow_price": _flow_shadow_prices(solution)},
+    }
+    tables = {}
+    for name, repeated in _REPEATED.items():
+        state = solution.tables[name]
+        state = state.select(["bus", *_BUS_COLUMNS]) if name == "buses" else state
+        rows = network.tables[name].select([state.key, *repeated, "copy", "row"])
+        table = rows.with_columns(**dict(state.items()) | added[name])
+        tables[name] = _with_periods(_with_dark_rows(name, table, network), network)
+    tables["limits"] = _with_periods(solution.limits.select([*_LIMIT_COLUMNS, "copy"]), network)
+    timings = {phase: solution.timings[phase] for phase in ("build", "solve", "price")}
+    # The clearing is solved inside the first rule that reads it; the rest of the time is the rule's.
+    spent_s = clearing.waited_s - waited_s if clearing.waited_s else sum(timings.values())
+    timings["price"] += max(0.0, perf_counter() - started - spent_s)
+    case = clearing.case
+    return Result(
+        {
+            "case": case.name,
+            "fingerprint": case.fingerprint,
+            "model": solution.model,
+            "pricing": rule.name,
+            "redispatched": own_dispatch is not None,
+            "objective": solution.objective,
+            "loss_mw": _mean_loss_mw(solution),
+            "settlement": settlement.totals(),
+            "details": outcome.details,
+            "warnings": [*case.notes, *solution.warnings, *outcome.warnings],
+            "solver": solution.solver,
+            "timings": {"read": read_s, **timings},
+        },
+        {**tables, **outcome.tables},
+        partial(_causes, solution),
+        case,
+    )
+
+
+def _causes(solution: Solution) -> Table:
+    return _with_periods(solution.causes(), solution.network)
+
+
+def _mean_loss_mw(solution: Solution) -> float | None:
+    if solution.model == "dc":
+        return None
+    return float(-solution.net_demand().real.sum() / solution.network.copies)
+
+
+def _bus_columns(solution: Solution, outcome: Outcome) -> dict[str, Array]:
+    nothing = np.full(len(solution.buses), np.nan)
+    is_ac = solution.model == "ac"
+    return {
+        "price_p": outcome.price_p,
+        "price_q": nothing if outcome.price_q is None else outcome.price_q,
+        "loss_share_mw": LossShares(solution.network)(solution.voltage) if is_ac else nothing,
+        **outcome.columns.get("buses", {}),
+    }
+
+
+def _flow_shadow_prices(solution: Solution) -> Array:
+    """Zero where a rating does not bind; none where there is no rating."""
+    rating, limits = solution.network.branches["rating_mva"], solution.limits
+    flows = limits["kind"] == "flow"
+    shadow = np.bincount(limits["at"][flows], limits["shadow_price"][flows], len(rating))
+    return np.where(np.isfinite(rating), shadow, np.nan)
+
+
+def _with_dark_rows(name: str, table: Table, network: Network) -> Table:
+    """Buses that no generator reaches are listed without prices, and their loads as unserved."""
+    dark = network.dark[name]
+    if not len(dark) or name not in ("buses", "loads"):
+        return table
+    filled: dict[str, Array | float | bool] = {"lmp_is_unique": False}
+    if name == "loads":
+        filled = dict.fromkeys(("p_mw", "q_mvar", "billed_mw", "payment"), 0.0)
+        filled["shed_mw"] = np.where(dark["sheddable"], dark["p_mw"], 0.0)
+    own = [table.key, *_REPEATED[name], "copy", "row"]
+    missing = {label: filled.get(label, np.nan) for label, _ in table.items() if label not in own}
+    joined = Table.concatenate([table, dark.select(own).with_columns(**missing)])
+    return joined.take(np.lexsort((joined["row"], joined["copy"])))
+
+
+def _with_periods(table: Table, network: Network) -> Table:
+    kept = table.select(label for label, _ in table.items() if label not in ("copy", "row"))
+    return kept if network.copies == 1 else kept.with_columns(period=table["copy"] + 1)

@@ -1,0 +1,87 @@
+"""Write output whole or not at all, and never over an input."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from scenarios.errors import InputError
+
+
+def refuse_inputs(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
+    inputs = [path for path in inputs if path.exists()]
+    for target in targets:
+        if target.exists() and any(target.samefile(path) for path in inputs):
+            raise InputError.at(str(target), "this is one of the inputs", "Write somewhere else")
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        problem = f"cannot write here ({error.strerror or error})"
+        raise InputError.at(str(path), problem, "Choose a place that you may write to") from None
+
+
+def _draft_name() -> str:
+    return f".market-{uuid.uuid4().hex}"
+
+
+@contextmanager
+def whole_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Gives a draft to write, which takes the place of `path` only if all goes well."""
+    with explained(path):
+        refuse_inputs([path], inputs)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.parent / _draft_name()
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_file(path: Path, text: str, inputs: Iterable[Path] = ()) -> None:
+    with whole_file(path, inputs) as draft:
+        draft.write_bytes(text.encode("utf-8", errors="replace"))
+
+
+def write_folder(
+    folder: Path,
+    files: Mapping[str, str],
+    inputs: Iterable[Path],
+    replaceable: Callable[[Path], Iterable[str]],
+) -> None:
+    """Earlier output, as `replaceable` lists it, makes way. Other files are left alone."""
+    with explained(folder):
+        earlier = [name for name in replaceable(folder) if (folder / name).exists()]
+        refuse_inputs((folder / name for name in [*files, *earlier]), inputs)
+        for name in files:
+            if name not in earlier and os.path.lexists(folder / name):
+                problem = "this file exists and is not from an earlier result"
+                raise InputError.at(str(folder / name), problem, "Move it, or choose another folder")
+        is_new, draft = not folder.exists(), folder / _draft_name()
+        moves = [(folder / name, draft / "old" / name) for name in earlier]
+        moves += [(draft / name, folder / name) for name in files]
+        done = []
+        try:
+            (draft / "old").mkdir(parents=True)
+            for name, text in files.items():
+                (draft / name).write_bytes(text.encode("utf-8", errors="replace"))
+            for source, target in moves:
+                source.replace(target)
+                done.append((source, target))
+        except BaseException:
+            for source, target in reversed(done):
+                target.replace(source)
+            raise
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+            if is_new and len(done) < len(moves):
+                with suppress(OSError):
+                    folder.rmdir()

@@ -1,0 +1,113 @@
+"""A cleared market under one pricing rule."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from market.output.documents import Document
+from scenarios.case import Case
+from scenarios.table import Table
+
+
+class Result(Document):
+    """The dispatch, prices and money. docs/results.md lists every field."""
+
+    kind = "clearing"
+
+    def __init__(
+        self,
+        figures: Mapping[str, Any],
+        tables: Mapping[str, Table],
+        causes: Callable[[], Table] | None = None,
+        case: Case | None = None,
+    ) -> None:
+        super().__init__({"status": "optimal", **figures}, tables)
+        self._causes, self._case = causes, case
+        self._inputs = case.files if case else ()
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Result:
+        return cls(*cls._parts(saved))
+
+    def _all_tables(self) -> dict[str, Table]:
+        if self._causes:
+            self._tables["causes"], self._causes = self._causes(), None
+        return self._tables
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._all_tables()  # the factorisation behind the causes cannot be pickled
+        return self.__dict__
+
+    def __repr__(self) -> str:
+        return f"<Result {self._figures['case']}: {self.pricing}, objective {self.objective:,.2f}>"
+
+    @property
+    def status(self) -> str:
+        return str(self._figures["status"])
+
+    @property
+    def model(self) -> str:
+        return str(self._figures["model"])
+
+    @property
+    def pricing(self) -> str:
+        return str(self._figures["pricing"])
+
+    @property
+    def objective(self) -> float:
+        """Cost less the value of bids: $/h, or $ over a horizon."""
+        return float(self._figures["objective"])
+
+    @property
+    def loss_mw(self) -> float | None:
+        return self._figure("loss_mw")  # type: ignore[no-any-return]
+
+    @property
+    def settlement(self) -> dict[str, float]:
+        return dict(self._figure("settlement"))
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The rule's own figures."""
+        return dict(self._figure("details"))
+
+    @property
+    def solver(self) -> dict[str, Any]:
+        return dict(self._figure("solver"))
+
+    @property
+    def timings(self) -> dict[str, float]:
+        return dict(self._figure("timings"))
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        return self.table("buses")
+
+    @property
+    def generators(self) -> pd.DataFrame:
+        return self.table("generators")
+
+    @property
+    def loads(self) -> pd.DataFrame:
+        return self.table("loads")
+
+    @property
+    def branches(self) -> pd.DataFrame:
+        return self.table("branches")
+
+    @property
+    def dc_lines(self) -> pd.DataFrame:
+        return self.table("dc_lines")
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """The limits that bind, with their shadow prices."""
+        return self.table("limits")
+
+    @property
+    def causes(self) -> pd.DataFrame:
+        """For each bus, the limits that move its LMP most, and by how much."""
+        return self.table("causes")

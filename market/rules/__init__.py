@@ -1,0 +1,25 @@
+"""The pricing rules, one module each."""
+
+from __future__ import annotations
+
+from market.rules.lmp import Lmp
+from market.rules.mlc import Mlc
+from market.rules.mlc_reconciled import MlcReconciled
+from market.rules.profit_share import ProfitShare
+from market.rules.protocol import PricingRule
+from market.rules.uniform import Uniform
+from scenarios.errors import InputError, suggest
+
+_BUILT_IN: tuple[PricingRule, ...] = (Lmp(), Uniform(), Mlc(), MlcReconciled(), ProfitShare())
+RULES = {rule.name: rule for rule in _BUILT_IN}
+
+
+def find_rule(rule: str | PricingRule) -> PricingRule:
+    if isinstance(rule, str):
+        if rule not in RULES:
+            raise InputError.at("pricing", f"there is no rule '{rule}'", suggest(rule, RULES))
+        return RULES[rule]
+    if isinstance(rule, type) or not isinstance(rule, PricingRule):
+        remedy = "Pass a rule's name, or an object with a `name` and a `price(clearing)` method"
+        raise InputError.at("pricing", f"{rule!r} is not a pricing rule", remedy)
+    return rule

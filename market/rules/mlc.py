@@ -1,0 +1,23 @@
+"""Marginal-loss-coefficient prices (Kumar et al. 2017)."""
+
+from __future__ import annotations
+
+from market.rules.loss_factors import factor_columns, loss_factors
+from market.rules.protocol import Clearing, Outcome
+from scenarios.table import Array
+
+
+def mlc_prices(reference_price: Array, factors: Array) -> Outcome:
+    return Outcome(
+        reference_price * (1 + factors.real),
+        reference_price * factors.imag,
+        columns=factor_columns(factors),
+    )
+
+
+class Mlc:
+    name = "mlc"
+
+    def price(self, clearing: Clearing) -> Outcome:
+        factors = loss_factors(clearing)
+        return mlc_prices(clearing.solution.buses["energy"], factors)

@@ -1,0 +1,136 @@
+"""What the DGs produce at given prices, within their own limits and the network's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from market.rules.profit_share.sharing import is_dg
+from models.network import Network
+from models.nlp.solve import SolverChoice
+from models.operating_point import TOLERANCE_PU, branch_table, largest_violation, power_table
+from models.opf.engine import Opf
+from models.powerflow.newton import NoPowerFlowError, PowerFlow
+from models.solution import Solution
+from scenarios.curves import Curves
+from scenarios.table import Array, Table, object_array
+
+# Small enough to move no active power, large enough to make the reactive output unique.
+_REACTIVE_RELUCTANCE_USD_MVAR2H = 0.01
+_NO_LIMIT_MW = 1e9
+
+
+def price_taking_output(curves: Curves, lowest: Array, highest: Array, price: Array) -> Array:
+    """Where marginal cost meets the price. A unit with nothing to gain stays low."""
+    low = np.broadcast_to(np.maximum(lowest, -_NO_LIMIT_MW), price.shape)
+    high = np.broadcast_to(np.minimum(highest, _NO_LIMIT_MW), price.shape)
+    full, idle = curves.slope_usd_mwh(high) < price, curves.slope_usd_mwh(low) >= price
+    low, high = np.where(full, high, low), np.where(idle & ~full, low, high)
+    for _ in range(100):
+        if (high - low <= 1e-13 * (1 + np.abs(high))).all():
+            break
+        middle = (low + high) / 2
+        pays = curves.slope_usd_mwh(middle) < price
+        low, high = np.where(pays, middle, low), np.where(pays, high, middle)
+    return low
+
+
+@dataclass(frozen=True)
+class Flow:
+    voltage: Array
+    output: Array  # complex, of every generator
+    tables: dict[str, Table]
+    violation_pu: float
+
+    @property
+    def is_allowed(self) -> bool:
+        return self.violation_pu <= TOLERANCE_PU
+
+
+class Feeder:
+    """The cleared network with all but its DGs held: demand, the supply point's voltage."""
+
+    def __init__(self, cleared: Solution, choice: SolverChoice) -> None:
+        self._cleared, self._choice = cleared, choice
+        self._network = network = cleared.network
+        self._power_flow, self._is_dg = PowerFlow(network), is_dg(network)
+        self._curves = Curves.of(network.generators, "cost")
+        self._demand = cleared.nominal_demand
+        self._opf: Opf | None = None
+        drawn = network.by_bus(network.loads["at"], cleared.power("loads"))
+        made = network.by_bus(network.generators["at"], cleared.power("generators"))
+        self._others = drawn - made - cleared.net_demand()
+
+    def flow(self, output: Array) -> Flow:
+        """The units at the supply point share what the DGs' `output` leaves to be met."""
+        network, cleared, at = self._network, self._cleared, self._network.generators["at"]
+        planned = np.where(self._is_dg, output, cleared.power("generators"))
+        injection = network.by_bus(at, planned) + self._others
+        voltage = self._power_flow.solve(cleared.voltage, self._demand, injection)
+        shortfall = self._power_flow.shortfall_mva(voltage, self._demand, injection)
+        output = planned + np.where(self._is_dg, 0, shortfall[at] / np.bincount(at)[at])
+        vm = np.abs(voltage)
+        va = np.radians(cleared.buses["va_deg"]) + np.angle(voltage / cleared.voltage)
+        drawn = power_table(network.loads, self._power_flow.loads.drawn(self._demand, vm), True)
+        tables = {
+            **cleared.tables,
+            "buses": cleared.buses.with_columns(vm_pu=vm, va_deg=np.degrees(va)),
+            "generators": power_table(network.generators, output, True),
+            "loads": cleared.tables["loads"].with_columns(**dict(drawn.items())),
+            "branches": branch_table(network, vm, va),
+        }
+        return Flow(voltage, output, tables, largest_violation(network, tables, True).size_pu)
+
+    def response(self, price: Array) -> Flow:
+        units = self._network.generators
+        wanted = price_taking_output(self._curves, units["p_min_mw"], units["p_max_mw"], price)
+        try:
+            flow = self.flow(wanted + 1j * self._cleared.power("generators").imag)
+        except NoPowerFlowError:
+            return self._limited_response(price)
+        return flow if flow.is_allowed else self._limited_response(price)
+
+    def _limited_response(self, price: Array) -> Flow:
+        """The outputs that earn the DGs most, together, among those that the network allows."""
+        network = self._profit_seeking(price)
+        if self._opf is None:
+            self._opf = Opf(network, "ac", self._choice)
+        else:
+            self._opf.update(network)
+        best = self._opf.solve()
+        flow = self.flow(best.power("generators"))
+        if flow.is_allowed:
+            return flow
+        # Several units at the supply point cannot share equally: take the OPF's division.
+        tables = {**flow.tables, "generators": best.tables["generators"]}
+        violation = largest_violation(self._network, tables, True).size_pu
+        return Flow(flow.voltage, best.power("generators"), tables, violation)
+
+    def _profit_seeking(self, price: Array) -> Network:
+        network, dg = self._network, self._is_dg
+        units, buses, loads = network.generators, network.buses, network.loads
+        kept_q = self._cleared.power("generators").imag
+
+        def for_dgs(column: str) -> Array:
+            return object_array(cell if own else () for cell, own in zip(units[column], dg, strict=True))
+
+        nothing = object_array([()] * len(units))
+        generators = units.with_columns(
+            cost_usd_mwh=dg * (np.nan_to_num(units["cost_usd_mwh"]) - price),
+            cost_usd_mw2h=dg * units["cost_usd_mw2h"],
+            cost_higher=for_dgs("cost_higher"),
+            cost_points=for_dgs("cost_points"),
+            q_cost_usd_mvarh=dg * -2 * _REACTIVE_RELUCTANCE_USD_MVAR2H * kept_q,
+            q_cost_usd_mvar2h=dg * _REACTIVE_RELUCTANCE_USD_MVAR2H,
+            q_cost_higher=nothing,
+            q_cost_points=nothing,
+        )
+        is_source = network.reference_of == np.arange(len(buses))
+        held = self._cleared.buses["vm_pu"]
+        limits = {end: np.where(is_source, held, buses[end]) for end in ("vm_min_pu", "vm_max_pu")}
+        firm = loads.with_columns(
+            p_mw=self._demand.real, q_mvar=self._demand.imag, flexible=False, bids=False, sheddable=False
+        )
+        tables = {"generators": generators, "buses": buses.with_columns(**limits), "loads": firm}
+        return replace(network, tables={**network.tables, **tables})

@@ -1,0 +1,80 @@
+"""One way in for every kind of input."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from scenarios.case import Case
+from scenarios.catalogue import bundled_files, find_named
+from scenarios.errors import InputError, suggest
+from scenarios.readers.matpower.convert import read_matpower
+from scenarios.scenario_builder import ScenarioBuilder
+from scenarios.scenario_format import read_toml
+
+Source: TypeAlias = Case | str | PathLike[str] | Mapping[str, Any]
+_DEEPEST_CHAIN = 16
+
+
+def load(source: Source) -> Case:
+    """A Case from a bundled or PGLib name, a scenario (.toml), MATPOWER (.m) or pandapower (.json)
+    file, a pandapower network, or a PYPOWER dictionary."""
+    return _load(source, Path(), ())
+
+
+def scenario(**keys: Any) -> Case:
+    """A Case from the keys of a scenario file, with DataFrames wherever a file could stand."""
+    return _builder("scenario", Path(), ()).build(keys, "scenario")
+
+
+def _builder(source: str, folder: Path, chain: tuple[Path, ...]) -> ScenarioBuilder:
+    return ScenarioBuilder(source, folder, lambda base: _load(base, folder, chain))
+
+
+def _load(source: Any, folder: Path, chain: tuple[Path, ...]) -> Case:
+    """`chain` holds the scenario files that led here."""
+    if isinstance(source, Case):
+        return source
+    if not isinstance(source, str | PathLike):
+        remedy = "Pass a name or a path; for tables, use `market.scenario` or `market.Case`"
+        raise InputError.at("load", f"this {type(source).__name__} is not a case", remedy)
+    path = _locate(os.fspath(source), folder)
+    suffix = path.suffix.lower()
+    if suffix == ".m":
+        return read_matpower(path)
+    if suffix == ".toml":
+        return _read_scenario(path, chain)
+    remedy = "Give a scenario (.toml), MATPOWER (.m) or pandapower (.json) file"
+    if suffix in (".csv", ".xlsx"):
+        remedy = "Name the table in a scenario file, which adds the voltage and the costs"
+    raise InputError.at(path.name, "this kind of file is not a case", remedy)
+
+
+def _locate(name: str, folder: Path) -> Path:
+    path = folder / name
+    # os.path, since Path.is_file raises on a name that is too long.
+    if os.path.isfile(path):  # noqa: PTH113
+        return path
+    if named := find_named(name):
+        return named
+    if Path(name).suffix or os.sep in name or "/" in name:
+        problem = "this is a folder" if os.path.isdir(path) else "there is no such file"  # noqa: PTH112
+        raise InputError.at(str(path), problem, "Give the path of a case file")
+    remedy = suggest(name, bundled_files())
+    if name.startswith(("pglib", "case")):
+        remedy = "For a PGLib case, check the name and install the extra `pglib`; else give a path"
+    raise InputError.at(name or "case", "there is no case or file of this name", remedy)
+
+
+def _read_scenario(path: Path, chain: tuple[Path, ...]) -> Case:
+    if path.resolve() in chain or len(chain) >= _DEEPEST_CHAIN:
+        problem = f"scenarios name each other in a circle, or more than {_DEEPEST_CHAIN} deep"
+        raise InputError.at(path.name, problem, "Let the last one name a network")
+    values, notes = read_toml(path)
+    builder = _builder(path.name, path.parent, (*chain, path.resolve()))
+    builder.notes += notes
+    builder.files.append(path.resolve())
+    return builder.build(values, path.stem)

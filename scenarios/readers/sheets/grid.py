@@ -1,0 +1,157 @@
+"""A file's cells, before anything is made of them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError, listing, suggest
+from scenarios.readers.text import MAX_FILE_BYTES, read_bytes, read_text
+
+MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 1_000_000, 1_000, 20_000_000
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+_DELIMITERS = ",;\t|"
+_SAMPLE_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows that hold something, each with its number in the file. Text cells are trimmed."""
+
+    name: str
+    rows: list[tuple[int, list[Any]]]
+    delimiter: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def split_location(location: Path) -> tuple[Path, str | None]:
+    """`feeder.xlsx#Lines` names a sheet."""
+    match = re.fullmatch(r"(.+\.xls[xm])#(.+)", location.name, re.IGNORECASE)
+    return (location.with_name(match[1]), match[2]) if match else (location, None)
+
+
+def read_grid(location: Path, sheet_names: tuple[str, ...], encoding: str | None = None) -> Grid:
+    """A workbook's sheet is the one named in `location`, in `sheet_names`, or the only one."""
+    path, sheet = split_location(location)
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        return _read_sheet(path, sheet, sheet_names)
+    if path.suffix.lower() in (".xls", ".ods", ".xlsb"):
+        raise InputError.at(path.name, "we cannot read this format", "Save it as .xlsx or CSV")
+    text = read_text(path, encoding)
+    content, declared = text.content, re.match(r'"?sep=(.)"?[ \t]*\n', text.content, re.IGNORECASE)
+    if declared:
+        content = content[declared.end() - 1 :]
+    delimiter = declared[1] if declared else _likeliest_delimiter(content)
+    rows = _kept(path.name, _csv_rows(path.name, content, delimiter))
+    return Grid(path.name, rows, delimiter, tuple(text.notes(path.name)))
+
+
+def _csv_rows(name: str, content: str, delimiter: str) -> Iterator[tuple[int, list[Any]]]:
+    line = 1
+    try:
+        reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
+        for cells in reader:
+            if reader.line_num - line > 20:
+                raise csv.Error("a quotation mark is never closed")
+            yield line, cells
+            line = reader.line_num + 1
+    except (csv.Error, ValueError) as error:
+        raise InputError.at(f"{name}, row {line}", str(error), "Check its quotation marks") from None
+
+
+def _likeliest_delimiter(content: str) -> str:
+    """The one under which a row of words is followed by most rows as wide as itself."""
+
+    def score(delimiter: str) -> tuple[int, int]:
+        try:
+            rows = [cells for _, cells in islice(_csv_rows("", content[:200_000], delimiter), _SAMPLE_ROWS)]
+        except InputError:
+            return 0, 0
+        scores = [
+            (sum(len(later) == len(row) for later in rows[at:]), len(row))
+            for at, row in enumerate(rows)
+            if sum(bool(re.match(r"\W*[^\W\d]", cell)) for cell in row) > 1
+        ]
+        return max(scores, default=(0, 0))
+
+    best = max(_DELIMITERS, key=score)
+    # With one column there is no delimiter, and a comma can only be a decimal mark.
+    return best if score(best)[0] else ";"
+
+
+def _is_comment(cells: list[Any]) -> bool:
+    """`# note` is one; a name such as `#3`, the error `#N/A` and a header `#` are not."""
+    return isinstance(cells[0], str) and bool(re.match(r"#+\s", cells[0]))
+
+
+def _kept(name: str, rows: Iterator[tuple[int, list[Any]]]) -> list[tuple[int, list[Any]]]:
+    kept, total = [], 0
+    for number, cells in rows:
+        total += len(cells)
+        cells = [cell.strip().strip("\u200b\ufeff") if isinstance(cell, str) else cell for cell in cells]
+        while cells and cells[-1] in ("", None):
+            cells.pop()
+        if len(kept) > MAX_ROWS or len(cells) > MAX_COLUMNS or total > MAX_CELLS or number > 4 * MAX_ROWS:
+            problem = f"it has more than {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
+            raise InputError.at(name, problem, "Check that it is the right file")
+        if cells and not _is_comment(cells):
+            kept.append((number, cells))
+    return kept
+
+
+def _open_workbook(path: Path, with_formulas: bool) -> Any:
+    import openpyxl
+
+    data = io.BytesIO(read_bytes(path))
+    try:
+        if sum(entry.file_size for entry in zipfile.ZipFile(data).infolist()) > 4 * MAX_FILE_BYTES:
+            raise InputError.at(path.name, "it unpacks to more than 512 MB", "Save the sheet as CSV")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return openpyxl.load_workbook(data, read_only=True, data_only=not with_formulas)
+    except InputError:
+        raise
+    except Exception:  # openpyxl lets all kinds through from a damaged file
+        raise InputError.at(path.name, "this is not a readable workbook", "Save it again as .xlsx") from None
+
+
+def workbook_sheets(path: Path) -> list[str]:
+    return list(_open_workbook(path, with_formulas=False).sheetnames)
+
+
+def _read_sheet(path: Path, sheet: str | None, sheet_names: tuple[str, ...]) -> Grid:
+    books = [_open_workbook(path, with_formulas) for with_formulas in (False, True)]
+    titles = {title.strip().lower(): title for title in books[0].sheetnames}
+    wanted = [sheet.strip().lower()] if sheet else [*sheet_names, *(titles if len(titles) == 1 else ())]
+    title = next((titles[name] for name in wanted if name in titles), None)
+    if title is None and sheet:
+        raise InputError.at(path.name, f"there is no sheet '{sheet}'", suggest(sheet, titles.values()))
+    if title is None:
+        problem = f"it is not clear which sheet to read ({listing(titles.values())})"
+        raise InputError.at(path.name, problem, f"Name one, as in {path.name}#{books[0].sheetnames[0]}")
+    name = f"{path.name}, sheet {title}"
+
+    def rows() -> Iterator[tuple[int, list[Any]]]:
+        for book in books:
+            book[title].reset_dimensions()  # some programs state the size wrongly
+        both = zip(*(book[title].iter_rows(values_only=True) for book in books), strict=True)
+        for number, (values, formulas) in enumerate(both, 1):
+            if any(v is None and f is not None for v, f in zip(values, formulas, strict=True)):
+                remedy = "Open the workbook in a spreadsheet and save it, or paste values"
+                raise InputError.at(f"{name}, row {number}", "a formula has no stored result", remedy)
+            yield number, list(values)
+
+    try:
+        return Grid(name, _kept(name, rows()))
+    except InputError:
+        raise
+    except Exception:
+        raise InputError.at(name, "this sheet is damaged", "Save the workbook again") from None

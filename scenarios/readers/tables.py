@@ -1,0 +1,84 @@
+"""A case's tables from CSV files and workbooks, in the units that engineers keep."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from scenarios.coercion import is_blank
+from scenarios.draft import Draft, identifier
+from scenarios.errors import Fault
+from scenarios.readers.sheets.grid import read_grid
+from scenarios.readers.sheets.sheet import Sheet, SheetOptions, read_sheet
+from scenarios.schema import TABLES
+from scenarios.units import other_spellings
+
+SHEET_NAMES = {
+    "buses": ("buses", "bus", "nodes"),
+    "branches": ("lines", "branches", "line", "branch"),
+    "loads": ("loads", "load"),
+    "generators": ("generators", "generator", "gens", "dg"),
+}
+# A feeder's line table often carries the load at each line's far end, and impedances per km.
+LOAD_AT_END = ("p_mw", "p_kw", "q_mvar", "q_kvar")
+_PER_KM = {"r_ohm_km": "r_ohm", "x_ohm_km": "x_ohm", "b_us_km": "b_us"}
+
+_ALIASES = {
+    "frombus": ("from", "fromnode", "fbus", "sendingbus", "sendingend", "sendingnode"),
+    "tobus": ("to", "tonode", "tbus", "receivingbus", "receivingend", "receivingnode"),
+    "bus": ("node", "busno", "busid", "busnumber", "nodeid"),
+    "inservice": ("status", "closed"),
+    "r": ("resistance",),
+    "x": ("reactance",),
+    "p": ("load", "pload", "pl", "pd", "activepower", "realpower"),
+    "q": ("qload", "ql", "qd", "reactivepower"),
+    "pmax": ("capacity",),
+    "vmmin": ("vmin",),
+    "vmmax": ("vmax",),
+    "rating": ("ampacity", "limit"),
+    "id": ("name", "line", "branch", "generator", "lineno", "branchno"),
+}
+ALIASES = {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
+
+
+def read_table(name: str, location: Path, options: SheetOptions) -> Sheet:
+    kinds: dict[str, str] = {label: c.kind for label, c in TABLES[name].items() if label != "origin"}
+    extra = (*LOAD_AT_END, *_PER_KM, "length_km") if name == "branches" else ()
+    kinds |= dict.fromkeys((*other_spellings(name), *extra), "number")
+    grid = read_grid(location, SHEET_NAMES.get(name, (name,)), options.encoding)
+    sheet = read_sheet(grid, kinds, ALIASES, options)
+    sheet.columns["origin"] = list(sheet.places)
+    return sheet
+
+
+def multiply_out_lengths(branches: Draft) -> list[Fault]:
+    lengths, faults = branches.cells("length_km"), []
+    branches.columns.pop("length_km", None)
+    for label in [label for label in _PER_KM if label in branches.columns]:
+        for row, per_km in enumerate(branches.columns.pop(label)):
+            if is_blank(per_km):
+                continue
+            try:
+                total = float(per_km) * float(lengths[row])
+            except (TypeError, ValueError):
+                total = float("nan")
+            if is_blank(total) or not is_blank(branches.cells(_PER_KM[label])[row]):
+                place = branches.cells("origin")[row] or f"lines, row {row + 1}"
+                remedy = f"Give {label} and length_km, or else {_PER_KM[label]}"
+                faults.append(Fault(place, f"{label} cannot be turned into ohms", remedy, label))
+            branches.set([row], {_PER_KM[label]: 1.0 if is_blank(total) else total})
+    return faults
+
+
+def move_end_loads(branches: Draft, loads: Draft) -> None:
+    """Loads that stand in the line table become loads at the lines' to buses."""
+    stated = {label: list(branches.columns.pop(label)) for label in LOAD_AT_END if label in branches.columns}
+    active = next((label for label in stated if label.startswith("p_")), "p_mw")
+    for row, (bus, origin) in enumerate(zip(branches.cells("to_bus"), branches.cells("origin"), strict=True)):
+        cells: dict[str, Any] = {label: column[row] for label, column in stated.items() if not is_blank(column[row])}
+        if any(cells.values()):
+            if not any(label.startswith("p_") for label in cells):
+                cells[active] = 0.0
+            name = f"L{identifier(bus)}"
+            name = name if loads.find(name) is None else f"{name}-{row + 1}"
+            loads.append({"id": name, "bus": bus, "origin": origin, **cells})
