@@ -22,6 +22,7 @@ def _refuse_shadowing() -> None:
 _refuse_shadowing()
 
 if TYPE_CHECKING:
+    from market.checking import check
     from market.clearing import Problem, clear, formulate
     from market.comparison import Comparison, compare
     from market.output.saved import open_result
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `market --help` need not wait for Pyomo and pandas.
 _HOMES = {
+    "market.checking": ("check",),
     "market.clearing": ("Problem", "clear", "formulate"),
     "market.comparison": ("Comparison", "compare"),
     "market.output.saved": ("open_result",),
@@ -70,6 +72,7 @@ __all__ = [
     "RuleNotApplicableError",
     "SolverError",
     "cases",
+    "check",
     "clear",
     "compare",
     "formulate",

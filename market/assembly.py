@@ -33,7 +33,7 @@ def price_by(rule: PricingRule, clearing: Clearing, read_s: float | None = None)
     try:
         prices = rule.price(clearing)
     except RuleNotApplicableError as error:
-        raise RuleNotApplicableError(f"{rule.name} cannot price this case: {error}.") from None
+        raise RuleNotApplicableError(f"{rule.name} does not apply: {str(error).rstrip('.')}.") from None
     own_dispatch = prices.solution if isinstance(prices, Outcome) else None
     solution = own_dispatch or clearing.solution
     network = solution.network
@@ -95,6 +95,7 @@ def _bus_columns(solution: Solution, outcome: Outcome) -> dict[str, Array]:
         "price_p": outcome.price_p,
         "price_q": nothing if outcome.price_q is None else outcome.price_q,
         "loss_share_mw": LossShares(solution.network)(solution.voltage) if is_ac else nothing,
+        "reference_bus": solution.buses.ids[solution.network.reference_of],
         **outcome.columns.get("buses", {}),
     }
 
@@ -112,7 +113,7 @@ def _with_dark_rows(name: str, table: Table, network: Network) -> Table:
     dark = network.dark[name]
     if not len(dark) or name not in ("buses", "loads"):
         return table
-    filled: dict[str, Array | float | bool] = {"lmp_is_unique": False}
+    filled: dict[str, Array | float | bool | None] = {"lmp_is_unique": False, "reference_bus": None}
     if name == "loads":
         filled = dict.fromkeys(("p_mw", "q_mvar", "billed_mw", "payment"), 0.0)
         filled["shed_mw"] = np.where(dark["sheddable"], dark["p_mw"], 0.0)

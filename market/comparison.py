@@ -27,6 +27,7 @@ class Comparison(Document):
     """docs/results.md lists every field."""
 
     kind = "comparison"
+    _needs = "case model skipped warnings results summary buses participants"
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from market.explanation import explain
 from market.output.documents import Document
 from scenarios.case import Case
 from scenarios.table import Table
@@ -16,6 +17,10 @@ class Result(Document):
     """The dispatch, prices and money. docs/results.md lists every field."""
 
     kind = "clearing"
+    _needs = (
+        "case status model pricing redispatched objective loss_mw settlement details warnings "
+        "solver timings buses generators loads branches limits causes"
+    )
 
     def __init__(
         self,
@@ -43,6 +48,10 @@ class Result(Document):
 
     def __repr__(self) -> str:
         return f"<Result {self._figures['case']}: {self.pricing}, objective {self.objective:,.2f}>"
+
+    def explain(self, bus: int | str, period: int | None = None) -> str:
+        """Why the price at `bus` is what it is, in a few lines."""
+        return explain(self._all_tables(), self._figures, bus, period)
 
     @property
     def status(self) -> str:

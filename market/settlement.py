@@ -117,7 +117,7 @@ def dispatch_cost(solution: Solution) -> float:
     loads = solution.network.loads
     lost = np.nan_to_num(loads["voll_usd_mwh"]) * solution.tables["loads"]["shed_mw"] * loads["weight"]
     costs = sum(columns["cost"].sum() for columns in money.values() if "cost" in columns)
-    return float(costs + lost.sum() - np.nansum(money["loads"]["benefit"]))
+    return float(costs + lost.sum() + solution.network.cut_off_cost - np.nansum(money["loads"]["benefit"]))
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ class Network:
     copies: int
     tables: Mapping[str, Table]
     dark: Mapping[str, Table]
+    stranded: tuple[str, ...] = ()  # participants in service at a bus that is not
 
     @classmethod
     def of(
@@ -57,7 +58,12 @@ class Network:
             for name, table in case.tables.items()
         }
         tables["loads"] = _with_flexibility(tables["loads"], case.settings)
-        tables = _at_buses(tables, tables["buses"]["in_service"])
+        base_mva = _working_base_mva(case)
+        tables["branches"] = _rebased(tables["branches"], base_mva / case.base_mva)
+        live = tables["buses"]["in_service"]
+        participants = (tables[name] for name in ("generators", "loads"))
+        stranded = [id_ for t in participants for id_ in t.ids[t["in_service"] & ~live[t["at"]]]]
+        tables = _at_buses(tables, live)
         island = _islands(len(tables["buses"]), tables["branches"])
         lit = _has_source(tables) | keep_dark
         dark = _at_buses(tables, ~lit)
@@ -65,7 +71,7 @@ class Network:
         tables["buses"] = tables["buses"].with_columns(
             island=np.unique(island[lit], return_inverse=True)[1]
         )
-        return cls(case.base_mva, case.settings, len(weights), tables, dark)
+        return cls(base_mva, case.settings, len(weights), tables, dark, tuple(dict.fromkeys(stranded)))
 
     @property
     def buses(self) -> Table:
@@ -95,6 +101,13 @@ class Network:
         """At each bus, the sum of `by_bus` over its island."""
         island = self.buses["island"]
         return sum_by(island, by_bus, len(self.references))[..., island]
+
+    @property
+    def cut_off_cost(self) -> float:
+        """The value of the load that is shed because no generator can reach it."""
+        loads = self.dark["loads"]
+        lost = loads["voll_usd_mwh"] * loads["p_mw"] * loads["weight"]
+        return float(lost[loads["sheddable"]].sum())
 
     @cached_property
     def references(self) -> Array:
@@ -132,6 +145,22 @@ def _copied(table: Table, weights: Array, varied: Mapping[str, Array], buses: Ta
         if column in table:
             added[position] = buses.positions(table[column])[row] + copy * len(buses)
     return (table if copies == 1 else table.take(row)).with_columns(**added)
+
+
+def _working_base_mva(case: Case) -> float:
+    """The case's own base, unless its loads are so far from 1 p.u. that accuracy would suffer."""
+    sizes = np.abs(case.tables["loads"]["p_mw"][case.tables["loads"]["in_service"]])
+    typical = sizes[sizes > 0].mean() if sizes.any() else case.base_mva
+    if typical / 30 <= case.base_mva <= typical * 3000:
+        return case.base_mva
+    return float(10.0 ** np.clip(np.ceil(np.log10(typical * 3)), -3, 5))
+
+
+def _rebased(branches: Table, factor: float) -> Table:
+    if factor == 1:
+        return branches
+    impedances = {name: branches[name] * factor for name in ("r_pu", "x_pu")}
+    return branches.with_columns(**impedances, b_pu=branches["b_pu"] / factor, g_pu=branches["g_pu"] / factor)
 
 
 def _with_flexibility(loads: Table, settings: Settings) -> Table:

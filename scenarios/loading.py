@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 from scenarios.case import Case
 from scenarios.catalogue import bundled_files, find_named
 from scenarios.errors import InputError, suggest
-from scenarios.readers.matpower.convert import read_matpower
+from scenarios.readers.matpower.convert import from_pypower, read_matpower
+from scenarios.readers.pandapower.convert import from_pandapower, read_pandapower
 from scenarios.scenario_builder import ScenarioBuilder
 from scenarios.scenario_format import read_toml
 
@@ -38,6 +39,10 @@ def _load(source: Any, folder: Path, chain: tuple[Path, ...]) -> Case:
     """`chain` holds the scenario files that led here."""
     if isinstance(source, Case):
         return source
+    if type(source).__name__ == "pandapowerNet":
+        return from_pandapower(source)
+    if isinstance(source, Mapping) and "baseMVA" in source:
+        return from_pypower(source)
     if not isinstance(source, str | PathLike):
         remedy = "Pass a name or a path; for tables, use `market.scenario` or `market.Case`"
         raise InputError.at("load", f"this {type(source).__name__} is not a case", remedy)
@@ -47,6 +52,8 @@ def _load(source: Any, folder: Path, chain: tuple[Path, ...]) -> Case:
         return read_matpower(path)
     if suffix == ".toml":
         return _read_scenario(path, chain)
+    if suffix == ".json":
+        return read_pandapower(path)
     remedy = "Give a scenario (.toml), MATPOWER (.m) or pandapower (.json) file"
     if suffix in (".csv", ".xlsx"):
         remedy = "Name the table in a scenario file, which adds the voltage and the costs"

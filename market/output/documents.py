@@ -86,6 +86,7 @@ class Document:
     """Immutable: each table is handed out as a fresh DataFrame."""
 
     kind: ClassVar[str]
+    _needs: ClassVar[str]  # the figures and tables without which a saved one is not whole
 
     def __init__(self, figures: Mapping[str, Any], tables: Mapping[str, Table]) -> None:
         self._figures, self._tables = plain(figures), dict(tables)
@@ -127,8 +128,10 @@ class Document:
         files = {f"{name}.csv": csv_text(t) for name, t in self._all_tables().items() if len(t)}
         write_folder(Path(folder), {**files, RESULT_FILE: self.to_json()}, self._inputs, saved_files)
 
-    @staticmethod
-    def _parts(saved: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Table]]:
+    @classmethod
+    def _parts(cls, saved: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Table]]:
+        if missing := set(cls._needs.split()) - set(saved):
+            raise KeyError(missing)
         tables = {name: table_from_rows(saved[name], types) for name, types in saved["columns"].items()}
         framing = ("format", "kind", "columns", *tables)
         return {key: value for key, value in saved.items() if key not in framing}, tables

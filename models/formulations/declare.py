@@ -14,7 +14,7 @@ import numpy as np
 from pyomo.core import Any as Anything
 from pyomo.core import Constraint, Objective, Param, Set, Var
 
-from models.nlp.templates import Members, templating
+from models.nlp.templates import Members, fill_parameter, templating
 from scenarios.table import Array
 
 Model: TypeAlias = Any  # Pyomo has no type annotations
@@ -64,19 +64,11 @@ def parameter(model: Model, name: str, index: Any, values: Any, mutable: bool = 
     data = dict(zip(index, _listed(values, len(index)), strict=True))
     if not hasattr(model, name):
         model.add_component(name, Param(index, within=Anything, mutable=mutable))
-        _store(model.component(name), data)
+        fill_parameter(model.component(name), data)
     elif mutable:
-        _store(model.component(name), data)
+        model.component(name).store_values(data, check=False)
     elif model.component(name).extract_values() != data:
         raise ShapeChangedError(name)
-
-
-def _store(component: Any, data: dict[Any, Any]) -> None:
-    # Pyomo checks each index and value otherwise, which takes longer than all else in a build.
-    if component.mutable:
-        component.store_values(data, check=False)
-    else:
-        component._data.update(data)
 
 
 def members_at(model: Model, name: str, index: Any, owners: Array, labels: Array) -> None:

@@ -20,6 +20,8 @@ _ALWAYS: Options = {
     "sb": "yes",
     "tol": 1e-8,
     "constr_viol_tol": 1e-7,
+    # Unscaled, in $/h: one very dear offer must not coarsen all the other prices.
+    "compl_inf_tol": 1e-6,
     "acceptable_constr_viol_tol": 1e-7,
     # Rounding keeps networks with tiny impedances just above `tol`: do not linger there.
     "acceptable_iter": 2,
@@ -73,6 +75,11 @@ def run_attempt(
     return solver.solve(problem, attempt.start, choice.name, options, effort)
 
 
+def _excess(values: Array, lower: Array, upper: Array) -> float:
+    excess = np.maximum(lower - values, values - upper) / np.maximum(1, np.abs(values))
+    return float(np.nanmax(excess, initial=0))
+
+
 def examine(
     solver: ScreenedSolver, problem: Problem, point: Point, typical_rows: Array
 ) -> tuple[Optimum, float]:
@@ -97,6 +104,8 @@ def examine(
     sizes = scale + abs(jacobian).T @ np.abs(point.row_multipliers) * 1e-4
     error = float(np.max(np.abs(pull + point.bound_multipliers) / sizes))
     with np.errstate(invalid="ignore"):
+        error = max(error, _excess(values, problem.row_lower, problem.row_upper))
+        error = max(error, _excess(x, problem.x_lower, problem.x_upper))
         row_side = binding_side(values, problem.row_lower, problem.row_upper, point.row_multipliers, scale)
         bound_side = binding_side(x, problem.x_lower, problem.x_upper, point.bound_multipliers, scale)
     return Optimum(problem, point, gradient, jacobian, row_side, bound_side), error

@@ -1,4 +1,5 @@
-"""All that relies on Pyomo's template API, which is young: one expression for a whole family."""
+"""All that relies on Pyomo's internals, chiefly its young template API: one expression for a
+whole family of constraints."""
 
 from __future__ import annotations
 
@@ -27,6 +28,16 @@ class Members(tuple[Any, ...]):
 
     __slots__ = ()
     dimen = 1
+
+
+def fill_parameter(component: Any, data: dict[Any, Any]) -> None:
+    """Fill a new Param without Pyomo's check of each entry, which would take most of a build."""
+    if not component.mutable:
+        component._data.update(data)
+        return
+    component.store_values(data, check=False)
+    for key, member in component._data.items():
+        member._index = key  # which store_values leaves unset
 
 
 @contextmanager

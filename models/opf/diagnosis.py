@@ -102,7 +102,7 @@ class Doctor:
         elastic = Elastic.of(problem, np.concatenate(rows), np.concatenate([empty, *columns]), np.concatenate(weights))
         screened = np.concatenate([empty, *(f.positions for f in families if f.limit.screened)])
         solver = ScreenedSolver(elastic.problem, screened)
-        attempt = Attempt("elastic", elastic.problem.x_start, {"max_iter": 500, "tol": 1e-9})
+        attempt = Attempt("elastic", elastic.problem.x_start, {"max_iter": 500, "compl_inf_tol": 1e-8, "acceptable_iter": 15})
         run = run_attempt(solver, elastic.problem, attempt, self.choice, Effort())
         if not run.converged:
             return None, []

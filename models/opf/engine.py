@@ -35,7 +35,7 @@ from models.opf.limits import binding_limits, place_limits, users_rows
 from models.opf.preflight import require_clearable
 from models.opf.prices import Decomposition
 from models.opf.starts import Estimates
-from models.opf.warnings import PRICE_RESOLUTION, dc_line_warnings, network_warnings, price_warnings
+from models.opf.warnings import PRICE_RESOLUTION, dc_line_warnings, network_warnings, price_warnings, shedding_warnings
 from models.solution import ModelName, Solution
 from scenarios.errors import InfeasibleError, InputError, SolverError, suggest
 from scenarios.table import Array, Table
@@ -196,16 +196,20 @@ class Opf:
         buses = tables["buses"].with_columns(
             **parts.columns(), lmp_is_unique=spreads[0] <= PRICE_RESOLUTION
         )
+        units = tables["generators"].with_columns(
+            is_marginal=optimum.bound_side[compiled.columns("pg")] == 0
+        )
         limits = binding_limits(network, optimum, self._placed, self._users)
         warnings = [
+            *shedding_warnings(network, tables["loads"]),
             *network_warnings(network),
             *price_warnings(buses, spreads),
             *dc_line_warnings(network, tables["dc_lines"]),
         ]
-        objective = self._solver.callbacks(optimum.problem).objective(point.x)
+        objective = self._solver.callbacks(optimum.problem).objective(point.x) + network.cut_off_cost
         causes = cache(partial(parts.causes, limits))
         return Solution(
-            network, self.name, objective, {**tables, "buses": buses}, limits, causes, tuple(warnings)
+            network, self.name, objective, {**tables, "buses": buses, "generators": units}, limits, causes, tuple(warnings)
         )
 
 

@@ -21,6 +21,8 @@ def network_warnings(network: Network) -> list[str]:
             f"Bus {listing(dict.fromkeys(buses.ids[spare]))} is marked as a reference, but its "
             "island has one already. An island has one reference: the one with most capacity."
         )
+    if network.stranded:
+        warnings.append(f"{listing(network.stranded)} is left out, as its bus is out of service.")
     if len(dark := network.dark["buses"]):
         warnings.append(f"No generator can reach bus {listing(dict.fromkeys(dark.ids))}.")
     return warnings
@@ -40,6 +42,19 @@ def price_warnings(buses: Table, spreads: list[Array]) -> list[str]:
     if np.isnan(buses["loss"]).any():
         warnings.append("The power-flow Jacobian is singular, so the prices have no components.")
     return warnings
+
+
+def shedding_warnings(network: Network, loads: Table) -> list[str]:
+    dark = network.dark["loads"].take(network.dark["loads"]["sheddable"])
+    shed = loads["shed_mw"] > TOLERANCE_PU * network.base_mva
+    if not (shed.any() or len(dark)):
+        return []
+    copies = np.append(network.loads["copy"][shed], dark["copy"])
+    most = np.bincount(copies, np.append(loads["shed_mw"][shed], dark["p_mw"])).max()
+    return [
+        f"{'Up to ' * (network.copies > 1)}{most:.6g} MW is shed at its value of lost load: "
+        f"{listing(dict.fromkeys([*loads.ids[shed], *dark.ids]))}."
+    ]
 
 
 def dc_line_warnings(network: Network, lines: Table) -> list[str]:

@@ -48,7 +48,17 @@ def read_table(name: str, location: Path, options: SheetOptions) -> Sheet:
     grid = read_grid(location, SHEET_NAMES.get(name, (name,)), options.encoding)
     sheet = read_sheet(grid, kinds, ALIASES, options)
     sheet.columns["origin"] = list(sheet.places)
+    if name == "branches":
+        _require_cells(sheet, ("r_ohm", "r_pu", "r_ohm_km"), "Give it, even if it is 0")
     return sheet
+
+
+def _require_cells(sheet: Sheet, labels: tuple[str, ...], remedy: str) -> None:
+    """The schema has a default for this quantity, but in a file that lists it a gap is a slip."""
+    listed = [label for label in labels if label in sheet.columns]
+    for row, place in enumerate(sheet.places):
+        if listed and all(sheet.columns[label][row] is None for label in listed):
+            sheet.faults.append(Fault(place, f"{listed[0]} is missing", remedy, listed[0]))
 
 
 def multiply_out_lengths(branches: Draft) -> list[Fault]:

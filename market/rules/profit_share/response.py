@@ -9,7 +9,7 @@ import numpy as np
 from market.rules.profit_share.sharing import is_dg
 from models.network import Network
 from models.nlp.solve import SolverChoice
-from models.operating_point import TOLERANCE_PU, branch_table, largest_violation, power_table
+from models.operating_point import TOLERANCE_PU, branch_table, largest_violation
 from models.opf.engine import Opf
 from models.powerflow.newton import NoPowerFlowError, PowerFlow
 from models.solution import Solution
@@ -72,12 +72,12 @@ class Feeder:
         output = planned + np.where(self._is_dg, 0, shortfall[at] / np.bincount(at)[at])
         vm = np.abs(voltage)
         va = np.radians(cleared.buses["va_deg"]) + np.angle(voltage / cleared.voltage)
-        drawn = power_table(network.loads, self._power_flow.loads.drawn(self._demand, vm), True)
+        drawn = self._power_flow.loads.drawn(self._demand, vm)
         tables = {
             **cleared.tables,
             "buses": cleared.buses.with_columns(vm_pu=vm, va_deg=np.degrees(va)),
-            "generators": power_table(network.generators, output, True),
-            "loads": cleared.tables["loads"].with_columns(**dict(drawn.items())),
+            "generators": cleared.tables["generators"].with_columns(p_mw=output.real, q_mvar=output.imag),
+            "loads": cleared.tables["loads"].with_columns(p_mw=drawn.real, q_mvar=drawn.imag),
             "branches": branch_table(network, vm, va),
         }
         return Flow(voltage, output, tables, largest_violation(network, tables, True).size_pu)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,23 @@ def read_matpower(path: Path) -> Case:
     names = "".join(str(value) for value in fields.values.values() if isinstance(value, list))
     notes = [] if names.isascii() else text.notes(path.name)
     return to_case(fields, path.name, name=path.stem, notes=notes, files=[path.resolve()])
+
+
+def from_pypower(ppc: Mapping[str, Any]) -> Case:
+    values: dict[str, Any] = {}
+    for name, value in ppc.items():
+        if name in ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"):
+            try:
+                values[name] = np.atleast_2d(np.array(value, dtype=float))
+            except (TypeError, ValueError):
+                values[name] = None
+            if values[name] is None or values[name].ndim != 2:
+                raise InputError.at("PYPOWER case", f"{name} is not a matrix of numbers", "Correct it")
+        elif name in ("bus_name", "genfuel"):
+            values[name] = list(value)
+        else:
+            values[str(name)] = value
+    return to_case(Fields(values), "PYPOWER case", name="pypower")
 
 
 def to_case(

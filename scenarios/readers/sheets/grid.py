@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,7 @@ class Grid:
     rows: list[tuple[int, list[Any]]]
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
+    widths: dict[int, int] = field(default_factory=dict)  # of a CSV file's rows, with blank cells
 
 
 def split_location(location: Path) -> tuple[Path, str | None]:
@@ -50,8 +51,16 @@ def read_grid(location: Path, sheet_names: tuple[str, ...], encoding: str | None
     if declared:
         content = content[declared.end() - 1 :]
     delimiter = declared[1] if declared else _likeliest_delimiter(content)
-    rows = _kept(path.name, _csv_rows(path.name, content, delimiter))
-    return Grid(path.name, rows, delimiter, tuple(text.notes(path.name)))
+    widths: dict[int, int] = {}
+
+    def measured() -> Iterator[tuple[int, list[Any]]]:
+        for number, cells in _csv_rows(path.name, content, delimiter):
+            widths[number] = len(cells)
+            yield number, cells
+
+    rows = _kept(path.name, measured())
+    kept_widths = {number: widths[number] for number, _ in rows}
+    return Grid(path.name, rows, delimiter, tuple(text.notes(path.name)), kept_widths)
 
 
 def _csv_rows(name: str, content: str, delimiter: str) -> Iterator[tuple[int, list[Any]]]:

@@ -62,6 +62,7 @@ def read_sheet(
             problem = f"it has {len(cells)} cells, and the header has {len(headers)}"
             remedy = "Look for a decimal comma that is not in quotation marks, or a missing header"
             faults.append(Fault(f"{grid.name}, row {number}", problem, remedy))
+    faults += _short_rows(grid, header_row, max(positions.values(), default=-1) + 1)
     if faults:
         raise InputError(*faults)
     raw = {name: [cells[at] if at < len(cells) else None for _, cells in body] for name, at in positions.items()}
@@ -78,6 +79,16 @@ def read_sheet(
         for name, cells in raw.items()
     }
     return Sheet(grid.name, columns, places, faults, grid.notes)
+
+
+def _short_rows(grid: Grid, header_row: int, needed: int) -> list[Fault]:
+    """A spreadsheet writes every delimiter, so a row without them has lost a cell somewhere."""
+    remedy = "Write every delimiter, or check that the file is complete"
+    return [
+        Fault(f"{grid.name}, row {row}", f"it has only {width} cells, and the header has {needed}", remedy)
+        for row, width in grid.widths.items()
+        if row > header_row and width < needed
+    ]
 
 
 def _holds_data(body: list[tuple[int, list[Any]]], position: int) -> bool:

@@ -1,0 +1,34 @@
+"""Everything that can be said against a case without solving it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from models.network import Network
+from models.opf.preflight import clearing_faults, cut_off_loads
+from models.opf.warnings import network_warnings
+from models.plausibility import likely_slips
+from scenarios.errors import Fault, InputError
+from scenarios.loading import Source, load
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A fault stops the case from clearing; a warning does not."""
+
+    faults: tuple[Fault, ...]
+    warnings: tuple[str, ...]
+
+
+def check(case: Source) -> Findings:
+    """Every fault at once, each with its place, field and remedy, and likely slips of a unit."""
+    try:
+        loaded = load(case)
+    except InputError as error:
+        return Findings(error.faults, ())
+    network = Network.of(loaded)
+    faults = clearing_faults(network, loaded.settings.model)
+    remedy = "Close a branch, take the load out of service, or give it a value of lost load"
+    faults += [Fault(f"bus {cut.element}", cut.message, remedy) for cut in cut_off_loads(network)]
+    warnings = (*loaded.notes, *map(str, likely_slips(network)), *network_warnings(network))
+    return Findings(tuple(faults), warnings)

@@ -1,0 +1,49 @@
+"""The `market` command. Heavy imports wait inside the commands, so `--help` answers at once."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+
+import typer
+
+from market.cli import cases, clearing
+
+app = typer.Typer(
+    help="Clear an electricity market and price every node.\n\n"
+    "Exit status: 0 cleared, 2 bad input, 3 infeasible, 4 solver failure.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (clearing.clear, clearing.compare, clearing.show, cases.check, cases.cases):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from market import __version__
+
+        print(f"nodal-market {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    # The matrices are sparse, so more threads only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    app(prog_name="market")

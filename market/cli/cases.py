@@ -1,0 +1,37 @@
+"""`market cases` and `market check`."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+
+import typer
+
+import market
+from market.cli import common
+
+
+def cases(as_json: common.AsJson = False) -> None:
+    """List the bundled cases."""
+    described = market.cases()
+    if as_json:
+        print(json.dumps({"format": 1, "cases": described}))
+        return
+    width = max(map(len, described))
+    for name, description in described.items():
+        print(f"{name:{width}}  {description}")
+
+
+def check(case: common.CaseArgument, as_json: common.AsJson = False) -> None:
+    """List every fault in a case, and likely slips, without solving it."""
+    from market.output.terminal import say
+
+    findings = market.check(case)
+    if as_json:
+        print(json.dumps({"format": 1, "status": "bad input" if findings.faults else "valid", **asdict(findings)}))
+    else:
+        say(*(f"fault: {fault}" for fault in findings.faults))
+        say(*(f"warning: {warning}" for warning in findings.warnings))
+        say(f"{len(findings.faults)} fault(s), {len(findings.warnings)} warning(s).")
+    if findings.faults:
+        raise typer.Exit(2)

@@ -1,0 +1,30 @@
+"""Hand a finished result to the user in the forms that were asked for."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from market.cli.common import tell, warn
+from scenarios.errors import InputError
+
+
+def present(document: Any, as_json: bool, out: Path | None = None, explain: str | None = None) -> None:
+    from market.output import terminal
+
+    reasons = None
+    if explain is not None:
+        if document.kind != "clearing":
+            raise InputError.at("--explain", f"this is a {document.kind}", "Use it with `market clear`")
+        reasons = document.explain(explain)
+    if out is not None:
+        document.save(out)
+        tell(f"Saved in {out}")
+    warn(document.warnings)
+    if as_json:
+        print(json.dumps(document.to_dict() | ({"explanation": reasons} if reasons else {}), allow_nan=False))
+    elif reasons:
+        terminal.say(reasons)
+    else:
+        {"clearing": terminal.show_result, "comparison": terminal.show_comparison}[document.kind](document)

@@ -1,0 +1,82 @@
+"""Tables 2–7 of Ghaemi and Zare (2017) as we compute them, each beside the printed one."""
+
+import numpy as np
+
+import market
+from tests.helpers import reference
+
+DGS = ["DG1", "DG2", "DG3"]
+
+
+def cleared(buses=(14, 4, 31), size_mw=0.5, price=40, share=0.5, rule="profit-share"):
+    case = market.load("feeder33-dg").update("generators", "substation", cost_usd_mwh=price)
+    for dg, bus in zip(DGS, buses, strict=True):
+        case = case.update("generators", dg, bus=bus, p_max_mw=size_mw)
+    return market.clear(case, rule, dg_share=share)
+
+
+def _dg(result, column="price"):
+    return result.generators.loc[DGS, column].tolist()
+
+
+def _table2(row):
+    result = cleared((8, 25, 30), size_mw=row["dg_cap_mw"])
+    return np.column_stack([_dg(result), result.buses.loc[[8, 25, 30], "price_p"]]).ravel()
+
+
+def _table3(row):
+    buses = [int(row[f"bus_dg{number}"]) for number in (1, 2, 3)]
+    buses = [8, 25, 30] if buses == [8, 25, 31] else buses
+    result = cleared(buses)
+    return [*_dg(result), *result.buses.loc[buses, "price_p"], result.details["saving"]]
+
+
+def _table4(row):
+    result = cleared(price=row["ref_usd_mwh"])
+    return _dg(result) + _dg(result, "profit")
+
+
+def _table5(row):
+    result = cleared(price=row["ref_usd_mwh"], share=row["omega1"])
+    money = result.settlement
+    return [money["substation_bill"], money["load_payments"], sum(_dg(result, "revenue"))]
+
+
+def _table6(row):
+    """Its "marginal" prices are average loss factors, and its surpluses bill the loss without DG."""
+    price = row["ref_usd_mwh"]
+    result = cleared(price=price, share=1)
+    units, buses = result.generators.loc[DGS], result.buses
+    net_mw = result.loads.set_index("bus").loc[units["bus"], "p_mw"].to_numpy() - units["p_mw"]
+    factors = buses.loc[units["bus"], "loss_share_mw"].to_numpy() / net_mw
+    average = np.where(units["p_mw"] > 0, price * (1 + factors), price)
+    saving = result.details["saving"]
+    surpluses = [saving, saving - (average - price) @ units["p_mw"], result.settlement["surplus"]]
+    return [*_dg(cleared(price=price, rule="uniform")), *average, *_dg(result), *surpluses]
+
+
+def _table7():
+    result, rows = cleared(), []
+    loads = result.loads.set_index("bus").reindex(result.buses.index).fillna(0)
+    for bus, own in result.buses.iterrows():
+        rows.append([40, own["price_p"], 40 * loads.loc[bus, "billed_mw"], loads.loc[bus, "payment"]])
+    return rows
+
+
+TABLES = {
+    2: ("table2_capacity", 1, _table2),
+    3: ("table3_location", 3, _table3),
+    4: ("table4_ref_price", 1, _table4),
+    5: ("table5_settlement", 2, _table5),
+    6: ("table6_methods", 1, _table6),
+    7: ("table7_consumers", 1, None),
+}
+
+
+def printed_and_ours(number):
+    name, keys, compute = TABLES[number]
+    table = reference(f"ghaemi2017/{name}.csv")
+    printed = table.set_index(list(table.columns[:keys])).astype(float)
+    ours = printed.copy()
+    ours[:] = [compute(row) for _, row in table.iterrows()] if compute else _table7()
+    return printed, ours

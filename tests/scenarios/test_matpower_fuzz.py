@@ -1,0 +1,98 @@
+"""Whatever a file holds, the reader gives a Case or one of our own errors."""
+
+import random
+import tracemalloc
+from contextlib import suppress
+
+import pytest
+
+import market
+from scenarios.readers import text
+from scenarios.readers.matpower import evaluator, syntax
+from scenarios.readers.matpower.convert import to_case
+from tests.scenarios.test_matpower_reader import case_text
+
+PIECES = (
+    "mpc.bus mpc.gen mpc.branch mpc.gencost mpc.baseMVA mpc.dcline mpc.bus_name x PD end if else "
+    "elseif return define_constants idx_bus zeros ones size find sqrt isinf Inf NaN pi true "
+    "( ) [ ] { } ; , : = == ' '' \" + - * / ^ .* .^ ~ & || < ... % %{ %} 0 1 2 -1 0.5 1e308 1e-320 4e6"
+).split() + [" ", "\n", "[]", "'a'", "(:, :)", "é"]
+
+
+def expression(rng, depth=0):
+    def inner():
+        return expression(rng, depth + 1)
+
+    leaves = ["0", "1", "2", "-1", "0.5", "1e308", "Inf", "NaN", "[]", "end", "'a'", "{1}", "x", "mpc.bus", "true"]
+    if depth > 3 or rng.random() < 0.3:
+        return rng.choice(leaves)
+    return rng.choice(
+        [
+            lambda: f"{inner()} {rng.choice(['+', '-', '*', './', '.^', '==', '&', ':'])} {inner()}",
+            lambda: f"[{inner()}{rng.choice([' ', ';', ','])}{inner()}]",
+            lambda: f"{rng.choice(['zeros', 'size', 'x', 'mpc.gen'])}({inner()}, {inner()})",
+            lambda: f"{rng.choice(['find', 'sqrt', 'x', '~', '-'])}({inner()})",
+            lambda: f"({inner()})'",
+        ]
+    )()
+
+
+def mutated(rng):
+    source = case_text("x = [1 2 3];\n")
+    if rng.random() < 0.5:
+        for _ in range(rng.randint(1, 4)):
+            at = rng.randrange(len(source))
+            source = source[:at] + rng.choice(PIECES) + source[at + rng.choice([0, 1, 3]) :]
+        return source
+    target = rng.choice(PIECES[:8])
+    index = rng.choice(["", f"({rng.randint(1, 2)}, {rng.randint(1, 14)})", f"({expression(rng, 2)}, :)", f"({expression(rng, 2)})"])
+    return f"{source}{target}{index} = {expression(rng)};"
+
+
+def read(source):
+    return to_case(evaluator.evaluate(source, "fuzz.m"), "fuzz.m", name="fuzz")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_mutated_files_raise_only_our_errors(seed):
+    rng, accepted = random.Random(seed), 0
+    for _ in range(500):
+        with suppress(market.InputError):
+            accepted += bool(read(mutated(rng)))
+    assert 20 < accepted < 480
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "x = 1;" + "x = [x x];" * 80,
+        "x = zeros(2000, 2000);" + "x = x + 1;" * 5000,
+        "x = (1:2e4)' + (1:2e4);",
+        "x = 1; x(2e7, 2e7) = 1;",
+        "x = ones(1, 1e4); y = mpc.bus(x, x); z = y(x, x);",
+        "x = " + "-" * 100_000 + "1;",
+        "x = " + "[" * 100_000,
+        "if 1\n" * 10_000,
+    ],
+    ids=lambda statements: statements[:24],
+)
+def test_runaway_files_are_refused_in_bounded_memory(statements):
+    tracemalloc.start()
+    with pytest.raises(market.InputError, match=r"more numbers|nested"):
+        read(case_text(statements))
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < 600e6
+
+
+def test_endless_arithmetic_is_cut_off(monkeypatch):
+    monkeypatch.setattr(syntax, "MAX_OPERANDS", 1000)
+    with pytest.raises(market.InputError, match="terms of arithmetic"):
+        read(case_text("x = 1" + " + 1" * 2000))
+
+
+def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.m").open("wb") as file:
+        file.truncate(text.MAX_FILE_BYTES + 1)
+    with pytest.raises(market.InputError, match="larger than the limit of 128 MB"):
+        market.load(tmp_path / "huge.m")
