@@ -22,6 +22,7 @@ def _refuse_shadowing() -> None:
 _refuse_shadowing()
 
 if TYPE_CHECKING:
+    from market.adequacy_study import adequacy
     from market.checking import check
     from market.clearing import Problem, clear, formulate
     from market.comparison import Comparison, compare
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `market --help` need not wait for Pyomo and pandas.
 _HOMES = {
+    "market.adequacy_study": ("adequacy",),
     "market.checking": ("check",),
     "market.clearing": ("Problem", "clear", "formulate"),
     "market.comparison": ("Comparison", "compare"),
@@ -71,6 +73,7 @@ __all__ = [
     "Result",
     "RuleNotApplicableError",
     "SolverError",
+    "adequacy",
     "cases",
     "check",
     "clear",

@@ -42,7 +42,7 @@ def price_by(rule: PricingRule, clearing: Clearing, read_s: float | None = None)
     added = {
         **settlement.columns,
         "buses": _bus_columns(solution, outcome),
-        "branches": {"shadow_price": _flow_shadow_prices(solution)},
+        "branches": {"shadow_price": _flow_shadow_prices(solution), **outcome.columns.get("branches", {})},
     }
     tables = {}
     for name, repeated in _REPEATED.items():

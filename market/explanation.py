@@ -40,8 +40,12 @@ def explain(
     where = f"Bus {row['bus']}" + (f", period {period}" if period else "")
     if np.isnan(row["lmp_p"]):
         return f"{where} has no price: no generator can reach it."
-    lines = [f"{where}: the LMP is {row['lmp_p']:.4f} $/MWh."]
-    lines += _components(row, tables, period)
+    over_states = figures["pricing"] == "welfare-share"
+    lines = [f"{where}: the {'expected ' * over_states}LMP is {row['lmp_p']:.4f} $/MWh."]
+    if over_states and not np.isnan(row["ideal_price"]):
+        lines.append(f"{row['ideal_price']:.4f} $/MWh would give those who trade here their target profits.")
+    if not np.isnan(row["loss"]):
+        lines += _components(row, tables, period)
     lines += _price_setters(row, tables, period)
     if not row["lmp_is_unique"]:
         lines.append("Limits are met exactly here, so this price is one of several that would do.")

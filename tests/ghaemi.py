@@ -56,7 +56,8 @@ def _table6(row):
 
 
 def _table7():
-    result, rows = cleared(), []
+    """The paper's text gives the DGs a share of 0.2 here."""
+    result, rows = cleared(share=0.2), []
     loads = result.loads.set_index("bus").reindex(result.buses.index).fillna(0)
     for bus, own in result.buses.iterrows():
         rows.append([40, own["price_p"], 40 * loads.loc[bus, "billed_mw"], loads.loc[bus, "payment"]])

@@ -19,7 +19,7 @@ def clear(
     case: common.CaseArgument,
     pricing: Annotated[
         str,
-        typer.Option(metavar="RULE", help="lmp, uniform, mlc, mlc-reconciled or profit-share."),
+        typer.Option(metavar="RULE", help="lmp, uniform, mlc, mlc-reconciled, profit-share or welfare-share."),
     ] = "lmp",
     model: common.Model = None,
     flow_limit: common.Limit = None,

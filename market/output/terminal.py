@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import textwrap
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -93,6 +95,10 @@ def show_result(result: Result) -> None:
         + (f", others {number(others)}" if abs(others) >= 0.005 else "")
         + f", surplus {number(money['surplus'])}",
     )
+    if "welfare" in (details := result.details):
+        groups = ", ".join(f"{name} {number(profit)}" for name, profit in details["group_profits"].items())
+        say(f"Welfare {number(details['welfare'])}: {groups}")
+        say(f"Settled by {details['mode']} over {details['states']:,} states; LOLE {number(details['lole_h_per_yr'])} h/yr")
     if figures["redispatched"]:
         say(f"{result.pricing} has its own dispatch, which can differ from the least-cost one.")
 
@@ -125,4 +131,10 @@ def show_comparison(comparison: Comparison) -> None:
         largest = np.argsort(-np.nan_to_num(np.abs(gains)).max(axis=1), kind="stable")[:_GAINS_SHOWN]
         say("")
         show_grid(["largest gains", *map(short, others)], ([short(keys[at][0]), *map(number, gains[at])] for at in largest))
-    say(*comparison.skipped.values())
+    if "welfare-share" in results:
+        gain = results["welfare-share"].details["gain_over_outage_blind"]
+        say("welfare-share is set against LMP over the same outage states.", f"Its schedule gains {number(gain)} of welfare over one that ignores outages.")
+    by_reason = defaultdict(list)
+    for rule, message in comparison.skipped.items():
+        by_reason[message.partition(": ")[2]].append(rule)
+    say(*(textwrap.fill(f"Not {', '.join(rules)}: {reason}", 80) for reason, rules in by_reason.items()))

@@ -8,9 +8,10 @@ from market.rules.mlc_reconciled import MlcReconciled
 from market.rules.profit_share import ProfitShare
 from market.rules.protocol import PricingRule
 from market.rules.uniform import Uniform
+from market.rules.welfare_share import WelfareShare
 from scenarios.errors import InputError, suggest
 
-_BUILT_IN: tuple[PricingRule, ...] = (Lmp(), Uniform(), Mlc(), MlcReconciled(), ProfitShare())
+_BUILT_IN: tuple[PricingRule, ...] = (Lmp(), Uniform(), Mlc(), MlcReconciled(), ProfitShare(), WelfareShare())
 RULES = {rule.name: rule for rule in _BUILT_IN}
 
 

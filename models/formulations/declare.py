@@ -88,13 +88,13 @@ def variable(model: Model, name: str, index: Any, lower: Any, upper: Any, start:
         member.set_value(value, skip_validation=True)
 
 
-def constraint(model: Model, index: Any) -> Callable[[Callable[..., Expression]], None]:
+def constraint(model: Model, *index: Any) -> Callable[[Callable[..., Expression]], None]:
     """Decorates a rule, which becomes a constraint family of the same name."""
 
     def declare(rule: Callable[..., Expression]) -> None:
-        if len(index) and not hasattr(model, rule.__name__):
+        if all(map(len, index)) and not hasattr(model, rule.__name__):
             with templating():
-                model.add_component(rule.__name__, Constraint(index, rule=rule))
+                model.add_component(rule.__name__, Constraint(*index, rule=rule))
 
     return declare
 

@@ -58,7 +58,7 @@ def test_two_dgs_on_a_bus_are_priced_as_one():
 
 
 def test_weights_that_add_up_to_nothing_give_way_to_output():
-    result, premiums = with_dgs({"bus": 22, "p_max_mw": 0.5}, {"bus": 30, "p_max_mw": 0.3})
+    result, premiums = with_dgs({"bus": 22, "p_max_mw": 0.8}, {"bus": 30, "p_max_mw": 0.3})
     assert result.details["saving"] > 0
     assert warns(result, "add up to nothing")
     assert premiums["DG1"] == pytest.approx(premiums["DG2"])

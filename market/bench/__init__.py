@@ -1,0 +1,1 @@
+"""Solve benchmark cases, and show whether we are right and how fast."""

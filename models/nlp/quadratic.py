@@ -1,0 +1,94 @@
+"""Solve a compiled model that is a convex quadratic program. docs/benchmarks.md says why by PIQP."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from models.nlp.callbacks import Callbacks
+from models.nlp.problem import Array, Problem
+
+# Tight at first, because only a faint tie-break decides between equal offers. Where limits leave
+# no room at all, that accuracy is out of reach.
+_ATTEMPTS = (
+    {"eps_abs": 1e-9, "eps_rel": 1e-11, "eps_duality_gap_rel": 1e-13, "max_iter": 100},
+    {"eps_abs": 1e-8, "preconditioner_scale_cost": True, "iterative_refinement_always_enabled": True},
+    {"eps_abs": 5e-7, "eps_duality_gap_abs": 1e-6, "eps_duality_gap_rel": 1e-8, "tau": 0.9},
+)
+
+
+class NotSolvedError(Exception):
+    """The solver's own word on why it stopped."""
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """Minimise ½ xᵀHx + cᵀx, with lower ≤ Ax ≤ upper and x within its bounds."""
+
+    hessian: sparse.csc_array  # the upper triangle
+    gradient: Array
+    matrix: sparse.csr_array
+    lower: Array
+    upper: Array
+    x_lower: Array
+    x_upper: Array
+
+    @classmethod
+    def of(cls, problem: Problem) -> Quadratic:
+        """The expansion about zero, which is the problem itself where that is quadratic."""
+        callbacks, zero = Callbacks(problem), np.zeros(len(problem.x_start))
+        curvature = callbacks.hessian(zero, np.zeros(len(problem.row_lower)), 1.0)
+        hessian = sparse.csc_array((curvature, callbacks.hessianstructure()[::-1]), (len(zero),) * 2)
+        offset = callbacks.constraints(zero)
+        bounds = problem.row_lower - offset, problem.row_upper - offset, problem.x_lower, problem.x_upper
+        return cls(hessian, callbacks.gradient(zero), callbacks.jacobian_matrix(zero), *bounds)
+
+    def is_feasible(self) -> bool:
+        """By the simplex method, which decides where an interior-point method would only stall."""
+        if (self.x_lower > self.x_upper).any():
+            return False
+        rows = LinearConstraint(self.matrix, self.lower, self.upper)
+        found = milp(np.zeros(len(self.gradient)), constraints=rows, bounds=Bounds(self.x_lower, self.x_upper))
+        return bool(found.status == 0)
+
+    def solve(self) -> tuple[Array, Array]:
+        """The variables, and the rows' multipliers with the signs that a Point has."""
+        import piqp
+
+        # An interior-point method needs room between the bounds, so fixed variables come out.
+        free = self.x_lower < self.x_upper
+        x = np.where(free, 0.0, self.x_lower)
+        offset, matrix = self.matrix @ x, self.matrix[:, free]
+        pull = self.gradient + self.hessian @ x + self.hessian.T @ x
+        used = np.diff(matrix.indptr) > 0
+        equal, ranged = used & (self.lower == self.upper), used & (self.lower != self.upper)
+        multipliers = np.zeros(len(self.lower))
+        if not free.any():
+            return x, multipliers
+        data = (
+            sparse.csc_matrix(self.hessian[free][:, free]),
+            pull[free],
+            sparse.csc_matrix(matrix[equal]),
+            (self.upper - offset)[equal],
+            sparse.csc_matrix(matrix[ranged]),
+            (self.lower - offset)[ranged],
+            (self.upper - offset)[ranged],
+            self.x_lower[free],
+            self.x_upper[free],
+        )
+        for settings in _ATTEMPTS:
+            solver = piqp.SparseSolver()
+            for name, setting in settings.items():
+                setattr(solver.settings, name, setting)
+            solver.setup(*data)
+            if (status := solver.solve()) == piqp.PIQP_SOLVED:
+                break
+        else:
+            raise NotSolvedError(status.name.removeprefix("PIQP_").replace("_", " ").lower())
+        found = solver.result
+        x[free] = found.x
+        multipliers[equal], multipliers[ranged] = found.y, found.z_u - found.z_l
+        return np.clip(x, self.x_lower, self.x_upper), multipliers

@@ -1,0 +1,1 @@
+"""Solve the two stages of the reliability-aware welfare allocation."""

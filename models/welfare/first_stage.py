@@ -1,0 +1,177 @@
+"""Clear the market over all outage states at once, as it is and in its counterfactuals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from models.formulations.welfare import welfare_opf
+from models.network import Network
+from models.nlp.compiler import CompiledModel
+from models.nlp.problem import Problem
+from models.nlp.quadratic import NotSolvedError, Quadratic
+from models.operating_point import TOLERANCE_PU, largest_violation
+from models.opf.extract import state_tables
+from scenarios.case import Case
+from scenarios.curves import Curves
+from scenarios.errors import SolverError
+from scenarios.reliability.states import OutageStates
+from scenarios.table import Array, Table
+
+# Equal offers share pro rata because each is charged this many $/MWh more at its full size.
+_TIE_BREAK_USD_MWH = 0.001
+
+Variations = Mapping[str, Mapping[str, Array]]
+
+
+@dataclass(frozen=True)
+class StateDispatch:
+    """Arrays have a row per state, and a column per row of the case's table."""
+
+    output_mw: Array
+    demand_mw: Array
+    flow_mw: Array
+    lmp: Array  # NaN where the bus's island cannot trade
+    cost: Array
+    benefit: Array  # less the cost of interruptions
+    line_cost: float
+    capacity_mw: Array
+    probability: Array
+
+    @property
+    def welfare_by_state(self) -> Array:
+        welfare: Array = self.benefit.sum(axis=1) - self.cost.sum(axis=1) - self.line_cost
+        return welfare
+
+    @property
+    def welfare(self) -> float:
+        return float(self.probability @ self.welfare_by_state)
+
+
+class FirstStage:
+    """`case` has only rows in service, and a bid for every load. The components of `states` are
+    its generators, then its branches."""
+
+    def __init__(self, case: Case, states: OutageStates) -> None:
+        self._case, self._states = case, states
+        self._units, self._loads, self._lines = (case.tables[n] for n in ("generators", "loads", "branches"))
+        self.seconds = {"build": 0.0, "solve": 0.0}
+        self.largest_violation_pu = 0.0
+
+    def presence(self) -> StateDispatch:
+        return self._clear(self.tie_break())
+
+    def without_lines(self) -> StateDispatch:
+        return self._clear({"branches": {"in_service": np.zeros(len(self._lines), dtype=bool)}}, np.zeros(len(self._lines)))
+
+    def with_unlimited_generation(self) -> StateDispatch:
+        # A unit with no capacity, such as a synchronous condenser, is no source to enlarge.
+        return self._clear({"generators": {"p_max_mw": np.where(self._units["p_max_mw"] > 0, np.inf, 0)}})
+
+    def with_reference_network(self) -> StateDispatch:
+        return self._clear({"branches": {"rating_mva": np.full(len(self._lines), np.inf)}}, sizes_lines=True)
+
+    def outage_blind(self) -> StateDispatch:
+        """Schedule as if nothing could fail, then make the best of each state."""
+        intact = OutageStates(self._states.failed[:1], np.ones(1), 1.0)
+        schedule = FirstStage(self._case, intact).presence().demand_mw[0]
+        # With the schedule given, each MW served saves its interruption cost.
+        worth = np.nan_to_num(self._loads["bid_usd_mwh"]) + self._loads["interruption_usd_mwh"]
+        given = {"p_mw": np.where(schedule > 1e-7, schedule, 0), "bid_usd_mwh": worth, "interruption_usd_mwh": 0 * worth}
+        return self._clear({"loads": given})
+
+    def tie_break(self) -> Variations:
+        def curvature(table: Table, column: str, size: str, sign: int) -> dict[str, Array]:
+            faint = sign * _TIE_BREAK_USD_MWH / np.where(table[size] > 0, table[size], np.inf)
+            return {column: np.where(table[column] == 0, faint, table[column])}
+
+        return {
+            "generators": curvature(self._units, "cost_usd_mw2h", "p_max_mw", 1),
+            "loads": curvature(self._loads, "bid_usd_mw2h", "p_mw", -1),
+        }
+
+    def network(self, changes: Variations) -> Network:
+        count = len(self._states.probability)
+        varied: dict[str, dict[str, Any]] = {name: {} for name in ("generators", "branches", "loads")}
+        working = np.split(~self._states.failed, [len(self._units)], axis=1)
+        varied["generators"]["in_service"], varied["branches"]["in_service"] = working
+        for name, columns in changes.items():
+            varied[name] |= {label: np.tile(values, (count, 1)) for label, values in columns.items()}
+        return _without_idle_room(Network.of(self._case, self._states.probability, varied, keep_dark=True))
+
+    def _clear(
+        self,
+        changes: Variations,
+        capacity_mw: Array | None = None,
+        sizes_lines: bool = False,
+    ) -> StateDispatch:
+        started, network = perf_counter(), self.network(changes)
+        annuity = self._lines["annuity_usd_mwh"]
+        compiled = CompiledModel(welfare_opf(network, annuity if sizes_lines else None))
+        problem, built = compiled.problem(), perf_counter()
+        x, multipliers = _solve(problem)
+        self.seconds["build"] += built - started
+        self.seconds["solve"] += perf_counter() - built
+        tables = state_tables(network, compiled, problem, x, is_ac=False)
+        violation = largest_violation(network, tables, is_ac=False)
+        if violation.size_pu > TOLERANCE_PU:
+            raise SolverError(f"The first stage's answer misses {violation.what} by {violation.size_pu:.2g} p.u.")
+        self.largest_violation_pu = max(self.largest_violation_pu, violation.size_pu)
+
+        def by_state(name: str, values: Array) -> Array:
+            rows, grid = network.tables[name], np.zeros((network.copies, len(self._case.tables[name])))
+            grid[rows["copy"], rows["row"]] = values
+            return grid
+
+        output, demand = (by_state(name, tables[name]["p_mw"]) for name in ("generators", "loads"))
+        flow = by_state("branches", tables["branches"]["p_from_mw"])
+        lmp = multipliers[compiled.rows("p_balance")] / (network.base_mva * network.buses["weight"])
+        is_lit = _reaches(network, network.generators, "p_max_mw")
+        if capacity_mw is None:
+            capacity_mw = np.abs(flow).max(axis=0, initial=0) if sizes_lines else self._lines["rating_mva"]
+        interrupted = self._loads["interruption_usd_mwh"] * (demand[0] - demand)
+        return StateDispatch(
+            output,
+            demand,
+            flow,
+            by_state("buses", np.where(is_lit, lmp, np.nan)),
+            _from_zero(self._units, "cost", output),
+            _from_zero(self._loads, "bid", demand) - interrupted,
+            float(annuity[annuity > 0] @ capacity_mw[annuity > 0]),
+            capacity_mw,
+            self._states.probability,
+        )
+
+
+def _reaches(network: Network, table: Table, size: str) -> Array:
+    """Whether each bus's island holds a row of `table` that can trade."""
+    return network.island_total(network.by_bus(table["at"], table[size] > 0)) > 0
+
+
+def _without_idle_room(network: Network) -> Network:
+    """An island with no buyer, or no seller, trades nothing. Saying so helps the solver."""
+    units, loads = network.generators, network.loads
+    trades = _reaches(network, units, "p_max_mw") & _reaches(network, loads, "p_mw")
+    tables = {
+        "generators": units.with_columns(p_max_mw=np.where(trades[units["at"]], units["p_max_mw"], 0)),
+        "loads": loads.with_columns(p_mw=loads["p_mw"] * trades[loads["at"]]),
+    }
+    return replace(network, tables={**network.tables, **tables})
+
+
+def _from_zero(table: Table, stem: str, power_mw: Array) -> Array:
+    """Money without what the curve states at zero power, which this model leaves out."""
+    curves = Curves.of(table, stem)
+    money: Array = curves.value_usd_h(power_mw) - curves.value_usd_h(np.zeros(len(table)))
+    return money
+
+
+def _solve(problem: Problem) -> tuple[Array, Array]:
+    try:
+        return Quadratic.of(problem).solve()
+    except NotSolvedError as error:
+        raise SolverError(f"The first stage found no optimum ({error}), so there are no prices.") from None
