@@ -7,25 +7,16 @@ from scipy import sparse
 
 from models.network import Network
 from scenarios.load_models import VoltageResponse
-from scenarios.table import Array
+from scenarios.table import Array, Table
 
 
-def end_currents(network: Network) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """Matrices that take bus voltages to the currents entering each branch at its two ends."""
-    branches, shape = network.branches, (len(network.branches), len(network.buses))
-    rows = np.arange(len(branches))
+def end_currents(branches: Table, at_from: Array | float, at_to: Array | float) -> tuple[Array, Array]:
+    """The currents entering each branch at its two ends, given the voltages there."""
     ratio = branches["tap_ratio"] * np.exp(1j * np.radians(branches["shift_deg"]))
-    behind_tap = sparse.csr_array((1 / ratio, (rows, branches["from_at"])), shape)
-    at_to_bus = sparse.csr_array((np.ones(len(rows)), (rows, branches["to_at"])), shape)
-    through = _scaled(1 / (branches["r_pu"] + 1j * branches["x_pu"]), behind_tap - at_to_bus)
+    behind_tap = at_from / ratio
+    through = (behind_tap - at_to) / (branches["r_pu"] + 1j * branches["x_pu"])
     half_shunt = (branches["g_pu"] + 1j * branches["b_pu"]) / 2
-    entering_from = _scaled(1 / ratio.conj(), through + _scaled(half_shunt, behind_tap))
-    return entering_from, _scaled(half_shunt, at_to_bus) - through
-
-
-def _scaled(factors: Array, matrix: sparse.csr_array) -> sparse.csr_array:
-    scaled = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
-    return sparse.csr_array((scaled, matrix.indices, matrix.indptr), matrix.shape)
+    return (through + half_shunt * behind_tap) / ratio.conj(), half_shunt * at_to - through
 
 
 def shunt_admittance(network: Network) -> Array:
@@ -34,20 +25,18 @@ def shunt_admittance(network: Network) -> Array:
 
 
 def admittance_matrix(network: Network) -> sparse.csr_array:
-    entering_from, entering_to = end_currents(network)
-    ends = network.incidence.T
-    at_buses = ends.maximum(0) @ entering_from - ends.minimum(0) @ entering_to
-    return sparse.csr_array(at_buses + sparse.diags_array(shunt_admittance(network)))
+    branches, size = network.branches, len(network.buses)
+    f, t, own = branches["from_at"], branches["to_at"], np.arange(size)
+    entries = [*end_currents(branches, 1.0, 0.0), *end_currents(branches, 0.0, 1.0), shunt_admittance(network)]
+    positions = np.concatenate([f, t, f, t, own]), np.concatenate([f, f, t, t, own])
+    return sparse.csr_array((np.concatenate(entries), positions), (size, size))
 
 
 def ac_flows_mva(network: Network, voltage: Array) -> tuple[Array, Array]:
-    """Complex power entering each branch at its from end and at its to end."""
-    branches = network.branches
-    at_from, at_to = (
-        voltage[branches[end]] * np.conj(currents @ voltage) * network.base_mva
-        for end, currents in zip(("from_at", "to_at"), end_currents(network), strict=True)
-    )
-    return at_from, at_to
+    """Complex power entering each branch at its two ends. The last axis runs over the buses."""
+    at_from, at_to = (voltage[..., network.branches[end]] for end in ("from_at", "to_at"))
+    into_from, into_to = end_currents(network.branches, at_from, at_to)
+    return at_from * into_from.conj() * network.base_mva, at_to * into_to.conj() * network.base_mva
 
 
 def dc_flows_mw(network: Network, va_rad: Array) -> Array:

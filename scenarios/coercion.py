@@ -132,6 +132,14 @@ def _convert(kind: str, cell: Any) -> Any:
     return identifier if kind == "bus" else str(identifier)
 
 
+def _needs_no_conversion(kind: str, types: set[type], cells: list[Any]) -> bool:
+    if kind == "id" and types == {str}:
+        return all(cells) and cells == list(map(str.strip, cells))
+    if types == {tuple}:
+        return kind in ("numbers", "points") and not any(cells)
+    return (kind, *types) in (("text", str), ("bus", int))
+
+
 class _Coercion:
     def __init__(
         self, name: str, given: dict[str, Any], buses: Table | None, base_mva: float
@@ -177,7 +185,11 @@ class _Coercion:
         """Each cell in its type, and which were blank."""
         raw = self.given[label]
         cells = raw.tolist() if isinstance(raw, np.ndarray) else list(raw)
-        blank = np.zeros(self.size, dtype=bool)
+        blank, types = np.zeros(self.size, dtype=bool), set(map(type, cells))
+        if types <= {type(None)}:
+            return [stand_in] * self.size, ~blank
+        if _needs_no_conversion(kind, types, cells):
+            return cells, blank
         for row, cell in enumerate(cells):
             cells[row] = stand_in
             if is_blank(cell):
@@ -198,9 +210,9 @@ class _Coercion:
             return raw.astype(object) if column.kind == "bus" else raw
         else:
             cells, blank = self._converted(column.kind, label, stand_in)
-        if column.kind == "id":
+        if column.kind == "id" and None in cells:
             number_rows(self.name, cells)
-        elif column.default is REQUIRED:
+        elif column.default is REQUIRED and column.kind != "id":
             self._missing(column, np.flatnonzero(blank), raw is not None)
         return np.array(cells, dtype=bool) if column.kind == "flag" else object_array(cells)
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -68,24 +70,34 @@ class Table:
         return iter(self._columns.items())
 
     def take(self, rows: Array | slice) -> Table:
-        return Table({name: column[rows] for name, column in self.items()})
+        table = Table({})
+        table._columns = {name: column[rows] for name, column in self.items()}
+        for column in table._columns.values():
+            column.setflags(write=False)
+        return table
 
     def select(self, names: Iterable[str]) -> Table:
         return Table({name: self[name] for name in names})
 
     def with_columns(self, **columns: Any) -> Table:
         """A copy with columns added or replaced. A single value fills its column."""
-        filled = {
-            name: np.full(len(self), values) if np.ndim(values) == 0 else values
-            for name, values in columns.items()
-        }
-        return Table({**self._columns, **filled})
+        table = Table(
+            {
+                name: np.full(len(self), values) if np.ndim(values) == 0 else values
+                for name, values in columns.items()
+            }
+        )
+        table._columns = self._columns | table._columns
+        return table
 
     def positions(self, ids: Iterable[Any]) -> Array:
         """The row of each identifier, or -1."""
-        row_of = {id_: row for row, id_ in enumerate(self.ids.tolist())}
         wanted = ids.tolist() if isinstance(ids, np.ndarray) else ids
-        return np.array([row_of.get(id_, -1) for id_ in wanted], dtype=np.intp)
+        return np.fromiter(map(self._row_of.get, wanted, repeat(-1)), np.intp)
+
+    @cached_property
+    def _row_of(self) -> dict[Any, int]:
+        return dict(zip(self.ids.tolist(), range(len(self)), strict=True))
 
     def frame(self) -> pd.DataFrame:
         """A fresh DataFrame indexed by the identifiers; changing it changes nothing here."""

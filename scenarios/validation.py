@@ -23,7 +23,7 @@ def faults_where(
     name: str, table: Table, wrong: Array, field: str, problem: str, remedy: str
 ) -> Iterator[Fault]:
     """One fault per wrong row. `problem` may name the row's cells, as in "{p_mw:g}"."""
-    for row in np.flatnonzero(wrong):
+    for row in wrong.nonzero()[0]:
         cells = {label: column[row] for label, column in table.items()}
         place = place_of(name, table.ids[row], table["origin"][row])
         yield Fault(place, problem.format_map(cells), remedy, field)
@@ -71,6 +71,8 @@ def _ranges(name: str, table: Table) -> Iterator[Fault]:
         if column.kind != "number":
             continue
         values = table[field]
+        if not (np.isinf(values) | (values < column.least) | (values > column.most)).any() and "_min_" not in field:
+            continue
         checks = [
             (np.isinf(values) & (values != column.unlimited), "Give a finite number"),
             (np.isfinite(values) & (values < column.least), f"Give at least {column.least:g}"),

@@ -19,6 +19,8 @@ from models.formulations.declare import (
 )
 from scenarios.table import Array
 
+_SAME = 2e-7
+
 
 @dataclass(frozen=True)
 class PriceTargets:
@@ -47,9 +49,14 @@ def allocation_model(targets: PriceTargets) -> Model:
     def generators_share(m: Model) -> Expression:
         return sum(m.price[i] * m.sold[i] for i in m.buses) == float(targets.revenue / traded)
 
-    @constraint(model)
-    def loads_share(m: Model) -> Expression:
-        return sum(m.price[i] * m.bought[i] for i in m.buses) == float(targets.payments / traded)
+    # Where every bus buys what it sells, the loads' condition would only repeat the generators'.
+    difference = np.abs(targets.bought - targets.sold).max() / traded
+    if difference > _SAME or abs(targets.payments - targets.revenue) > _SAME * abs(targets.revenue):
+
+        @constraint(model)
+        def loads_share(m: Model) -> Expression:
+            paid = sum(m.price[i] * m.bought[i] for i in m.buses)
+            return paid == float(targets.payments / traded)
 
     def distance(m: Model) -> Expression:
         return sum((m.sold[i] + m.bought[i]) * (m.price[i] - m.ideal[i]) ** 2 for i in m.buses)

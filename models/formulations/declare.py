@@ -8,13 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 from pyomo.core import Any as Anything
 from pyomo.core import Constraint, Objective, Param, Set, Var
 
-from models.nlp.templates import Members, fill_parameter, templating
+from models.nlp import bulk
+from models.nlp.templates import Members, templating
 from scenarios.table import Array
 
 Model: TypeAlias = Any  # Pyomo has no type annotations
@@ -61,31 +63,26 @@ def index_set(model: Model, name: str, labels: Array) -> None:
 
 
 def parameter(model: Model, name: str, index: Any, values: Any, mutable: bool = False) -> None:
-    data = dict(zip(index, _listed(values, len(index)), strict=True))
+    data = dict(zip(index.ordered_data(), _listed(values, len(index)), strict=True))
     if not hasattr(model, name):
         model.add_component(name, Param(index, within=Anything, mutable=mutable))
-        fill_parameter(model.component(name), data)
-    elif mutable:
-        model.component(name).store_values(data, check=False)
-    elif model.component(name).extract_values() != data:
+    elif not mutable and bulk.members(model.component(name)) != data:
         raise ShapeChangedError(name)
+    bulk.write_parameter(model.component(name), data)
 
 
 def members_at(model: Model, name: str, index: Any, owners: Array, labels: Array) -> None:
     """For each member of `index`, the `labels` whose entry in `owners` is its position."""
-    groups: list[tuple[Any, ...]] = [()] * len(index)
-    for owner, label in zip(owners.tolist(), labels.tolist(), strict=True):
-        groups[owner] += (label,)
-    parameter(model, name, index, list(map(Members, groups)))
+    ordered = labels[np.argsort(owners, kind="stable")].tolist()
+    ends = [0, *np.cumsum(np.bincount(owners, minlength=len(index))).tolist()]
+    parameter(model, name, index, [Members(ordered[start:end]) for start, end in pairwise(ends)])
 
 
 def variable(model: Model, name: str, index: Any, lower: Any, upper: Any, start: Any = 0.0) -> None:
     if not hasattr(model, name):
         model.add_component(name, Var(index))
-    columns = (_listed(values, len(index)) for values in (lower, upper, np.clip(start, lower, upper)))
-    for member, low, high, value in zip(model.component(name).values(), *columns, strict=True):
-        member.lower, member.upper = low, high
-        member.set_value(value, skip_validation=True)
+    columns = (np.asarray(values, dtype=float) for values in (lower, upper, np.clip(start, lower, upper)))
+    bulk.write_variables(model.component(name), *(_listed(values, len(index)) for values in columns))
 
 
 def constraint(model: Model, *index: Any) -> Callable[[Callable[..., Expression]], None]:

@@ -133,10 +133,10 @@ def add_angles(model: Model) -> None:
     variable(model, "va", model.buses, lower, upper, start)
 
 
-def add_angle_limits(model: Model) -> None:
+def add_angle_limits(model: Model, needed: Array | bool = True) -> None:
     branches = model.network.branches
     low, high = np.radians(branches["angle_min_deg"]), np.radians(branches["angle_max_deg"])
-    limited = np.flatnonzero(np.isfinite(low) | np.isfinite(high))
+    limited = np.flatnonzero(needed & (np.isfinite(low) | np.isfinite(high)))
     index_set(model, "angle_limited", limited)
     parameter(model, "angle_min", model.angle_limited, low[limited])
     parameter(model, "angle_max", model.angle_limited, high[limited])

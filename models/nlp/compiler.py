@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pyomo.core.expr.relational_expr import (
     RangedExpression,
 )
 
+from models.nlp import bulk
 from models.nlp.callbacks import Callbacks
 from models.nlp.layout import Layout
 from models.nlp.problem import Array, Problem, UnsupportedModelError
@@ -38,9 +40,10 @@ class CompiledModel:
         # The body, the lower bound and the upper bound of every row, then the objective.
         self._terms = [Terms(self.layout) for _ in range(4)]
         for component in model.component_objects(Constraint, active=True, descend_into=True):
-            members = {key: row for key, row in component.items() if row.active}
+            members = bulk.members(component)
+            active = np.array([row.active for row in members.values()], dtype=bool)
+            members = members if active.all() else dict(compress(members.items(), active))
             rows = np.arange(self._size, self._size + len(members))
-            active = np.array([key in members for key in component], dtype=bool)
             self.families[component.name] = Family(rows, list(members), active)
             self._size += len(members)
             self._add(component.name, members, rows, _add_relation)
@@ -56,9 +59,9 @@ class CompiledModel:
         )
         self._body, lower, upper, self._objective = (terms.finish() for terms in self._terms)
         empty, sized = np.zeros(0), np.zeros(self._size)
-        parameters = self.layout.read_parameters()
+        self._is_fresh = True
         self._bounds = [
-            Callbacks(Problem((), terms, parameters, sized, sized, empty, empty, empty))
+            Callbacks(Problem((), terms, empty, sized, sized, empty, empty, empty))
             for terms in (lower, upper)
         ]
 
@@ -70,10 +73,14 @@ class CompiledModel:
         add: Callable[[Any, Scope | int, list[Terms]], None],
     ) -> None:
         items = list(members.values())
-        templated = np.array([is_template(item) for item in items], dtype=bool)
+        by_kind = {type(item): item for item in items}
+        if len(by_kind) == 1:
+            templated = np.full(len(items), is_template(items[0]))
+        else:
+            templated = np.array([is_template(item) for item in items], dtype=bool)
         try:
             if templated.any():
-                keys = [key for key, kept in zip(members, templated.tolist(), strict=True) if kept]
+                keys = list(compress(members, templated.tolist()))
                 trial = [Terms(self.layout) for _ in self._terms]
                 try:
                     add(*Scope.of(items[templated.argmax()], rows[templated], keys), trial)
@@ -89,7 +96,7 @@ class CompiledModel:
 
     def problem(self) -> Problem:
         """The model with its present parameters, bounds and starting values."""
-        parameters = self.layout.read_parameters()
+        parameters, self._is_fresh = self.layout.read_parameters(refresh=not self._is_fresh), False
         for bounds in self._bounds:
             bounds.set_parameters(parameters)
         lower, upper = (bounds.constraints(np.zeros(0)) for bounds in self._bounds)

@@ -2,66 +2,79 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import Param, Var, value
+from pyomo.core import Param, Var
 
+from models.nlp import bulk
 from models.nlp.problem import Array, UnsupportedModelError
+
+
+@dataclass(frozen=True)
+class Span:
+    """Member `key` of a family is at `start + order[key]`. Families on one set share an order."""
+
+    start: int
+    order: dict[Any, int]
 
 
 class Layout:
     def __init__(self, model: Any) -> None:
         self.variables: list[Any] = []
         self.columns: dict[str, slice] = {}
-        self._positions: dict[int, dict[Any, int]] = {}
+        self._spans: dict[int, Span] = {}
+        self._orders: dict[int, dict[Any, int]] = {}
         self._parameters: list[float] = []
-        self._mutable: list[tuple[Any, int]] = []
+        self._mutable: list[Any] = []
         for family in model.component_objects(Var, descend_into=True):
-            if family.is_reference():
-                continue
-            start = len(self.variables)
-            members = dict(family.items())
-            self.variables += members.values()
-            self._positions[id(family)] = dict(zip(members, range(start, 2**62), strict=False))
-            self.columns[family.name] = slice(start, len(self.variables))
+            if not family.is_reference():
+                start, members = len(self.variables), bulk.members(family)
+                self._place(family, start, members)
+                self.variables += members.values()
+                self.columns[family.name] = slice(start, len(self.variables))
 
-    def positions(self, family: Any) -> dict[Any, int]:
+    def _place(self, family: Any, start: int, members: dict[Any, Any]) -> None:
+        order = self._orders.get(id(family.index_set()))
+        if order is None or list(order) != list(members):
+            order = self._orders[id(family.index_set())] = dict(zip(members, range(len(members)), strict=True))
+        self._spans[id(family)] = Span(start, order)
+
+    def span(self, family: Any) -> Span:
         """For a Var its columns; for a Param its places in the parameter vector."""
-        if id(family) not in self._positions:
+        if id(family) not in self._spans:
             if family.ctype is not Param:
                 raise UnsupportedModelError(f"{family.name} is not a variable of this model")
-            start, values = len(self._parameters), family.extract_values()
-            if len(values) < len(family):  # the rest take the default
-                values = {key: value(member) for key, member in family.items()}
+            values = bulk.parameter_values(family)
+            self._place(family, len(self._parameters), values)
             self._parameters += values.values()
-            self._positions[id(family)] = dict(zip(values, range(start, 2**62), strict=False))
-            if family.mutable:
-                self._mutable.append((family, start))
-        return self._positions[id(family)]
+            self._mutable += [family] * family.mutable
+        return self._spans[id(family)]
 
     def position(self, member: Any) -> int:
-        return self.positions(member.parent_component())[member.index()]
+        span = self.span(member.parent_component())
+        return span.start + span.order[member.index()]
 
     def literal(self, number: float) -> int:
         self._parameters.append(number)
         return len(self._parameters) - 1
 
-    def read_parameters(self) -> Array:
-        parameters = np.array(self._parameters, dtype=float)
-        for family, start in self._mutable:
-            values, keys = family.extract_values(), self._positions[id(family)]
-            parameters[start : start + len(keys)] = [values[key] for key in keys]
-        return parameters
+    def read_parameters(self, refresh: bool) -> Array:
+        for family in self._mutable if refresh else ():
+            span, values = self.span(family), bulk.parameter_values(family)
+            self._parameters[span.start : span.start + len(span.order)] = map(values.get, span.order)  # type: ignore[assignment]
+        try:
+            return np.array(self._parameters, dtype=float)
+        except (TypeError, ValueError):
+            raise UnsupportedModelError("a parameter has no number for its value") from None
 
     def read_variables(self) -> tuple[Array, Array, Array]:
         """Lower bounds, upper bounds and starting values."""
         for variable in {id(v.domain): v for v in self.variables}.values():
             if not variable.is_continuous():
                 raise UnsupportedModelError(f"{variable.name} is not a continuous variable")
-        rows = [(v.value,) * 3 if v.fixed else (*v.bounds, v.value) for v in self.variables]
-        lower, upper, start = np.array(rows, dtype=float).reshape(-1, 3).T
-        lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+        lower, upper, start = np.array(bulk.read_variables(self.variables), dtype=float).reshape(-1, 3).T
         return lower, upper, np.clip(np.nan_to_num(start), lower, upper)
 
     def write_variables(self, x: Array) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import milp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
@@ -74,20 +74,22 @@ def choose_multipliers(optimum: Optimum, wanted: list[Array], tolerance: float) 
 
 def _dependencies(optimum: Optimum) -> list[tuple[Array, Array]]:
     """Unconnected sets of binding rows, each with a basis of its combinations that vanish."""
-    rows = np.flatnonzero(optimum.row_side)
-    gradients = optimum.jacobian[rows][:, np.flatnonzero(optimum.bound_side == 0)]
-    gradients.eliminate_zeros()
-    kept = _without_pinned_rows(gradients)
-    if not len(kept):
+    entries = optimum.jacobian.tocoo()
+    counts = (optimum.row_side[entries.row] != 0) & (optimum.bound_side[entries.col] == 0) & (entries.data != 0)
+    row, column, slope = entries.row[counts], entries.col[counts], entries.data[counts]
+    kept = _without_pinned_rows(optimum.row_side != 0, row, column)
+    rows, counts = np.flatnonzero(kept), kept[row]
+    if not len(rows):
         return []
-    rows, gradients = rows[kept], gradients[kept]
-    length = np.sqrt((gradients**2).sum(axis=1))
+    row, column = np.searchsorted(rows, row[counts]), np.unique(column[counts], return_inverse=True)[1]
+    height, width = len(rows), int(column.max(initial=-1)) + 1
+    length = np.sqrt(np.bincount(row, slope[counts] ** 2, height))
     length[length == 0] = 1
-    gradients = sparse.csr_array(sparse.diags_array(1 / length) @ gradients)
-    gradients = gradients[:, np.unique(gradients.indices)]
-    width, height = gradients.shape[::-1]
-    shift = sparse.diags_array(np.repeat([_SINGULAR, -_SINGULAR], [width, height]))
-    factors = splu(sparse.csc_array(sparse.block_array([[None, gradients.T], [gradients, None]]) + shift) if width else sparse.csc_array(shift))
+    slope, diagonal = slope[counts] / length[row], np.arange(width + height)
+    # [[εI, Aᵀ], [A, −εI]], which does not square A's condition as AAᵀ would.
+    values = np.concatenate([slope, slope, np.where(diagonal < width, _SINGULAR, -_SINGULAR)])
+    positions = [np.concatenate([*pair, diagonal]) for pair in ((row + width, column), (column, row + width))]
+    factors = splu(sparse.csc_array((values, tuple(positions))))
     generator = np.random.default_rng(0)
 
     def sample(count: int) -> Array:
@@ -101,7 +103,7 @@ def _dependencies(optimum: Optimum) -> list[tuple[Array, Array]]:
     support = np.flatnonzero(np.abs(samples).max(axis=1) > _NEGLIGIBLE)
     if not len(support):
         return []
-    pattern = abs(gradients[support])
+    pattern = sparse.csr_array((np.ones(len(row)), (row, column)), (height, width))[support]
     parts, part_of = connected_components(pattern @ pattern.T, directed=False)
     found = []
     for part in range(parts):
@@ -118,16 +120,15 @@ def _dependencies(optimum: Optimum) -> list[tuple[Array, Array]]:
     return found
 
 
-def _without_pinned_rows(gradients: sparse.csr_array) -> Array:
+def _without_pinned_rows(kept: Array, row: Array, column: Array) -> Array:
     """A row that alone holds some free variable has a unique multiplier, and so drops out."""
-    pattern = sparse.csr_array(gradients != 0, dtype=float)
-    kept = np.ones(pattern.shape[0], dtype=bool)
     for _ in range(50):
-        pinned = kept & (pattern @ (pattern.T @ kept == 1) > 0)
-        if not pinned.any():
+        pinned = row[np.bincount(column)[column] == 1]
+        if not len(pinned):
             break
-        kept &= ~pinned
-    return np.flatnonzero(kept)
+        kept[pinned] = False
+        row, column = row[kept[row]], column[kept[row]]
+    return kept
 
 
 def _choose(
@@ -144,7 +145,9 @@ def _choose(
     generator = np.random.default_rng(0)
 
     def furthest(gain: Array, hold: Array) -> Array | None:
-        result = linprog(-gain, limits, room, hold, hold @ step, bounds=(None, None))
+        rows = np.vstack([limits, hold, np.zeros_like(gain)])
+        lower, upper = (np.concatenate([end, hold @ step, [0]]) for end in (room - np.inf, room))
+        result = milp(-gain, constraints=(rows, lower, upper), bounds=(-np.inf, np.inf))
         return result.x if result.status == 0 else None
 
     for group in (group for group in groups if directions[group].any()):

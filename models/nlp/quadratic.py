@@ -11,10 +11,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from models.nlp.callbacks import Callbacks
 from models.nlp.problem import Array, Problem
 
-# Tight at first, because only a faint tie-break decides between equal offers. Where limits leave
-# no room at all, that accuracy is out of reach.
+# The first is tight enough for a faint tie-break to decide between equal offers. The others are
+# for when only the objective is wanted, or limits leave too little room for that accuracy.
 _ATTEMPTS = (
     {"eps_abs": 1e-9, "eps_rel": 1e-11, "eps_duality_gap_rel": 1e-13, "max_iter": 100},
+    {"eps_abs": 1e-8, "eps_duality_gap_rel": 1e-8, "max_iter": 150},
     {"eps_abs": 1e-8, "preconditioner_scale_cost": True, "iterative_refinement_always_enabled": True},
     {"eps_abs": 5e-7, "eps_duality_gap_abs": 1e-6, "eps_duality_gap_rel": 1e-8, "tau": 0.9},
 )
@@ -54,7 +55,7 @@ class Quadratic:
         found = milp(np.zeros(len(self.gradient)), constraints=rows, bounds=Bounds(self.x_lower, self.x_upper))
         return bool(found.status == 0)
 
-    def solve(self) -> tuple[Array, Array]:
+    def solve(self, objective_only: bool = False) -> tuple[Array, Array]:
         """The variables, and the rows' multipliers with the signs that a Point has."""
         import piqp
 
@@ -79,8 +80,9 @@ class Quadratic:
             self.x_lower[free],
             self.x_upper[free],
         )
-        for settings in _ATTEMPTS:
+        for settings in _ATTEMPTS[objective_only:]:
             solver = piqp.SparseSolver()
+            solver.settings.kkt_solver = piqp.KKTSolver.sparse_ldlt_ineq_cond
             for name, setting in settings.items():
                 setattr(solver.settings, name, setting)
             solver.setup(*data)

@@ -6,6 +6,7 @@ The answer is checked against every row, so it solves the full problem.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 
@@ -87,8 +88,10 @@ class ScreenedSolver:
             left_out = ~self._working[self._screened]
             return bool(left_out.any() and (self._usage(problem, x)[left_out] > 1).any())
 
+        skips = cycle((True, False))  # a look at every limit costs as much as the other callbacks
+
         def go_on(x: Array, infeasibility: float, barrier: float) -> bool:
-            return infeasibility > TRUSTED_INFEASIBILITY or not len(x) or not violated(x)
+            return infeasibility > TRUSTED_INFEASIBILITY or next(skips) or not violated(x)
 
         restart: Options = {}
         for round_ in range(MOST_ROUNDS + 1):

@@ -1,5 +1,4 @@
-"""All that relies on Pyomo's internals, chiefly its young template API: one expression for a
-whole family of constraints."""
+"""All that relies on Pyomo's template API, which is young: one expression for a whole family."""
 
 from __future__ import annotations
 
@@ -14,6 +13,7 @@ import numpy as np
 from pyomo.core.base import Param, Set, constraint, objective
 from pyomo.core.expr.template_expr import GetItemExpression, IndexTemplate, TemplateSumExpression
 
+from models.nlp.bulk import parameter_values
 from models.nlp.problem import Array
 
 _switch = threading.RLock()
@@ -28,16 +28,6 @@ class Members(tuple[Any, ...]):
 
     __slots__ = ()
     dimen = 1
-
-
-def fill_parameter(component: Any, data: dict[Any, Any]) -> None:
-    """Fill a new Param without Pyomo's check of each entry, which would take most of a build."""
-    if not component.mutable:
-        component._data.update(data)
-        return
-    component.store_values(data, check=False)
-    for key, member in component._data.items():
-        member._index = key  # which store_values leaves unset
 
 
 @contextmanager
@@ -72,7 +62,7 @@ class Scope:
     rows: Array
     bound: dict[int, list[Any]]
     _known: dict[Any, list[Any]] = field(default_factory=dict)
-    positions: dict[Any, Array] = field(default_factory=dict)
+    _places: dict[Any, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, row: Any, rows: Array, keys: list[Any]) -> tuple[Any, Scope]:
@@ -91,6 +81,14 @@ class Scope:
         parts = [self.values(index) for index in lookup.args[1:]]
         return parts[0] if len(parts) == 1 else list(zip(*parts, strict=True))
 
+    def places(self, lookup: Any, order: dict[Any, int]) -> Array:
+        """Where each instance's key stands in `order`."""
+        signature = id(order), self.signature(lookup)[1:]
+        if signature not in self._places:
+            found = map(order.__getitem__, self.keys(lookup))
+            self._places[signature] = np.fromiter(found, np.intp, len(self.rows))
+        return self._places[signature]
+
     def values(self, index: Any) -> list[Any]:
         if isinstance(index, IndexTemplate) and id(index) in self.bound:
             return self.bound[id(index)]
@@ -101,7 +99,7 @@ class Scope:
         signature = self.signature(index)
         if signature not in self._known:
             component = index.arg(0)
-            data = component.extract_values() if component.ctype is Param else component
+            data = parameter_values(component) if component.ctype is Param else component
             self._known[signature] = list(map(data.__getitem__, self.keys(index)))
         return self._known[signature]
 
@@ -113,7 +111,7 @@ class Scope:
             members = scope.values(source) if is_lookup(source) else [list(source)] * len(scope.rows)
             outer = np.repeat(np.arange(len(members)), list(map(len, members)))
             picks = outer.tolist()
-            bound = {name: [values[k] for k in picks] for name, values in scope.bound.items()}
+            bound = {name: list(map(values.__getitem__, picks)) for name, values in scope.bound.items()}
             scope = Scope(scope.rows[outer], bound | _bind(indices, list(chain(*members))))
         return total.template_args()[0], scope
 

@@ -150,11 +150,9 @@ class _Reader:
         family = node.arg(0)
         if not isinstance(family, Var | Param) or family.is_reference():
             raise NotVectorisableError
-        signature = scope.signature(node)
-        if signature not in scope.positions:
-            positions = map(self._layout.positions(family).__getitem__, scope.keys(node))
-            scope.positions[signature] = np.fromiter(positions, np.intp, len(scope.rows))
-        return self._slot("x" if family.ctype is Var else "p", signature, scope.positions[signature])
+        span = self._layout.span(family)
+        positions = span.start + scope.places(node, span.order)
+        return self._slot("x" if family.ctype is Var else "p", scope.signature(node), positions)
 
 
 def _balanced_sum(addends: list[Formula]) -> Formula:

@@ -9,6 +9,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint
 
 from models.formulations import ac, dc
@@ -65,7 +66,9 @@ class Opf:
 
     def _build(self, network: Network) -> None:
         started = perf_counter()
-        self.network, self._model = network, self._formulation(network, None)
+        # Pyomo makes many small objects, and the collector would walk them again and again.
+        with PauseGC():
+            self.network, self._model = network, self._formulation(network, None)
         self._own = frozenset(c.name for c in self._model.component_objects(Constraint))
         self._shared = False
         self._compiled: CompiledModel | None = None
@@ -141,6 +144,10 @@ class Opf:
         return np.clip(best, problem.x_lower, problem.x_upper), plain
 
     def solve(self) -> Solution:
+        with PauseGC():
+            return self._solve()
+
+    def _solve(self) -> Solution:
         started = perf_counter()
         compiled, problem = self._compile()
         build_s, self._build_s = self._build_s + perf_counter() - started, 0.0

@@ -73,6 +73,8 @@ def binding_limits(
         limit, at = family.limit, family.positions
         multiplier = (point.bound_multipliers if family.is_bound else point.row_multipliers)[at]
         binds = (optimum.bound_side if family.is_bound else optimum.row_side)[at] != 0
+        if not binds.any():
+            continue
         lower, upper = family.bounds(problem)
         bound = np.where(multiplier > 0, upper, lower)
         rows = network.tables[limit.table]

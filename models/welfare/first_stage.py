@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from models.formulations.welfare import welfare_opf
 from models.network import Network
@@ -63,7 +64,7 @@ class FirstStage:
         self.largest_violation_pu = 0.0
 
     def presence(self) -> StateDispatch:
-        return self._clear(self.tie_break())
+        return self._clear(self.tie_break(), is_counterfactual=False)
 
     def without_lines(self) -> StateDispatch:
         return self._clear({"branches": {"in_service": np.zeros(len(self._lines), dtype=bool)}}, np.zeros(len(self._lines)))
@@ -108,12 +109,14 @@ class FirstStage:
         changes: Variations,
         capacity_mw: Array | None = None,
         sizes_lines: bool = False,
+        is_counterfactual: bool = True,
     ) -> StateDispatch:
         started, network = perf_counter(), self.network(changes)
         annuity = self._lines["annuity_usd_mwh"]
-        compiled = CompiledModel(welfare_opf(network, annuity if sizes_lines else None))
-        problem, built = compiled.problem(), perf_counter()
-        x, multipliers = _solve(problem)
+        with PauseGC():
+            compiled = CompiledModel(welfare_opf(network, annuity if sizes_lines else None))
+            problem, built = compiled.problem(), perf_counter()
+        x, multipliers = _solve(problem, objective_only=is_counterfactual)
         self.seconds["build"] += built - started
         self.seconds["solve"] += perf_counter() - built
         tables = state_tables(network, compiled, problem, x, is_ac=False)
@@ -170,8 +173,8 @@ def _from_zero(table: Table, stem: str, power_mw: Array) -> Array:
     return money
 
 
-def _solve(problem: Problem) -> tuple[Array, Array]:
+def _solve(problem: Problem, objective_only: bool) -> tuple[Array, Array]:
     try:
-        return Quadratic.of(problem).solve()
+        return Quadratic.of(problem).solve(objective_only)
     except NotSolvedError as error:
         raise SolverError(f"The first stage found no optimum ({error}), so there are no prices.") from None

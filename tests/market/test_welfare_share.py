@@ -43,7 +43,7 @@ def test_the_worked_example():
     assert result.branches.loc["line", ["p_from_mw", "reference_capacity_mw"]].tolist() == mw([54, 160])
     assert list(details["group_profits"].values()) == money([1919.53, 1919.53, 989.25])
     assert details["average_price"] == mw(32.56)
-    assert result.buses["usage"].tolist() == result.loads["usage_share"].tolist() == mw([0, 1])
+    assert [*result.buses["usage"], *result.loads["usage_share"]] == mw([0, 1, 0, 1])
     assert of_all(result, "efficiency") == pytest.approx([3.256, 0.814, 0.921, 2.141], abs=1e-3)
     assert of_all(result, "target_profit") == money([1919.53, 0, 0, 1919.53])
     assert result.buses["ideal_price"].tolist() == mw([30.30, 47.52])

@@ -66,7 +66,7 @@ def to_case(
 
 
 def _names(prefix: str, numbers: Array) -> Array:
-    return object_array(f"{prefix}{number:.0f}" for number in numbers.tolist())
+    return object_array([f"{prefix}{number}" for number in _bus_numbers(numbers).tolist()])
 
 
 def _bus_numbers(values: Array) -> Array:

@@ -108,8 +108,11 @@ class _Machine:
         if indices is None:
             self.values[name] = self.value(source)
             self.lines.pop(name, None)
-            if source[0] == "matrix" and len(source[2]) == len(self.values[name]):
-                self.lines[name] = np.array(source[2])
+            if source[0] == "matrix":
+                heights = (len(row) if isinstance(row, np.ndarray) else 1 for row in source[1])
+                lines = [at + k for at, size in zip(source[2], heights, strict=True) for k in range(size)]
+                if len(lines) == len(self.values[name]):
+                    self.lines[name] = np.array(lines)
         elif source[0] == "matrix" and not source[1]:
             self.delete_rows(name, indices)
         else:
@@ -265,26 +268,27 @@ class _Machine:
     def cells_value(self, rows: list[list[Any]], lines: list[int]) -> list[Any]:
         return [self.value(c) if isinstance(c, tuple) else c for row in rows for c in row]
 
-    def matrix_value(self, rows: list[list[Any]], lines: list[int]) -> Array:
+    def matrix_value(self, rows: list[Any], lines: list[int]) -> Array:
         statement_line = self.line
         blocks: list[tuple[int, Any]] = []
         for row, self.line in zip(rows, lines, strict=True):  # noqa: B020
             if isinstance(row[0], str):
                 self.fail("text stands in a matrix", "Put names in braces: {'a'; 'b'}")
-            block = [row] if isinstance(row[0], float) else self.side_by_side(row)
+            is_plain = isinstance(row[0], float | np.ndarray)
+            block = np.atleast_2d(row) if is_plain else self.side_by_side(row)
             if len(block):
                 blocks.append((self.line, block))
-        widths = Counter(len(block[0]) for _, block in blocks)
+        widths = Counter[int]()
+        for _, block in blocks:
+            widths[block.shape[1]] += len(block)
         if len(widths) > 1:
             usual = widths.most_common(1)[0][0]
-            self.line, odd = next(entry for entry in blocks if len(entry[1][0]) != usual)
+            self.line, odd = next(entry for entry in blocks if entry[1].shape[1] != usual)
             remedy = "Look for a missing or extra value, or a decimal comma"
-            self.fail(f"this row has {len(odd[0])} values where others have {usual}", remedy)
+            self.fail(f"this row has {odd.shape[1]} values where others have {usual}", remedy)
         self.line = statement_line
-        if any(isinstance(block, np.ndarray) for _, block in blocks):
-            self.spend(sum(len(block) for _, block in blocks) * next(iter(widths)))
-            return np.concatenate([block for _, block in blocks])
-        return np.array([block[0] for _, block in blocks]) if blocks else np.zeros((0, 0))
+        self.spend(sum(block.size for _, block in blocks))
+        return np.concatenate([block for _, block in blocks]) if blocks else np.zeros((0, 0))
 
     def side_by_side(self, row: list[Expression]) -> Array:
         parts = [part for part in map(self.numbers, row) if part.size]

@@ -7,7 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+import numpy as np
+
 from scenarios.errors import InputError
+from scenarios.table import Array
 
 MAX_NESTING = 24
 # Rows of plain numbers or of one name are read whole and do not count.
@@ -17,7 +20,8 @@ MAX_CELLS = 30_000_000
 
 # ("number", 1.0), ("text", "a"), ("name", "mpc.bus", arguments or None), ("all",), ("end",),
 # ("prefix", sign, operand), ("chain", first, [(operator, operand), ...]), ("range", parts),
-# ("matrix" or "cells", rows, lines), where a row is a list of expressions or of plain values.
+# ("matrix" or "cells", rows, lines), where a row is a list of expressions or of plain values,
+# or an array that stands for several lines.
 Expression = tuple[Any, ...]
 
 
@@ -44,6 +48,7 @@ _NAME = re.compile(r"[A-Za-z]\w{0,62}(?:\.[A-Za-z]\w{0,62}){0,3}(?!\w)", re.ASCI
 _NUMBER = re.compile(r"(?:\d++(?:\.(?![*/^']|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
 _TEXT = re.compile(r"'((?:[^'\n]|'')*+)'" + r'|"((?:[^"\n]|"")*+)"')
 _PLAIN_ROW = re.compile(r"(?:[-+\d.eE \t]++|Inf){1,200}+(?=[;\n%\]])", re.ASCII)
+_PLAIN_LINES = re.compile(r"(?:[ \t]*+[-+\d.][-+\d.eE \t]{0,5000}+;?[ \t]*+(?:%[^\n]*+)?\n){2,20000}+", re.ASCII)
 _NAME_ROW = re.compile(r"'((?:[^'\n]|'')*+)'(?=[ \t]*+[;\n])")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _LEVELS = [re.compile(p) for p in (r"\|\|", "&&", r"\|(?!\|)", "&(?!&)", r"[=~!<>]=|[<>]")]
@@ -84,7 +89,7 @@ class _Parser:
         self.source, self.file_name, self.at = source, file_name, 0
         self.depth = self.operands = self.rows = self.cells = 0
         self.in_matrix = False  # there, a space can separate two elements
-        self._counted_to, self._line = 0, 1
+        self._counted_to, self._line, self._uneven_until = 0, 1, 0
 
     def line(self) -> int:
         if self.at > self._counted_to:
@@ -283,22 +288,35 @@ class _Parser:
         called = is_call and self.take("(")
         return "name", name, self.nested(self.arguments, in_matrix=False) if called else None
 
-    def matrix(self, closing: str) -> tuple[list[list[Any]], list[int]]:
-        rows, lines, opened = [], [], self.line()
+    def matrix(self, closing: str) -> tuple[list[Any], list[int]]:
+        rows, lines, opened = list[Any](), list[int](), self.line()
         while self.match(_BETWEEN_ROWS) and not self.source.startswith(closing, self.at):
             if self.at >= len(self.source):
                 self.fail(f"the bracket from line {opened} is never closed", f"Add its {closing}")
             lines.append(self.line())
-            rows.append(self.plain_row() or self.row(closing))
-            self.rows, self.cells = self.rows + 1, self.cells + len(rows[-1])
+            block = self.plain_lines() if closing == "]" else None
+            rows.append((self.plain_row() or self.row(closing)) if block is None else block)
+            height, width = (1, len(rows[-1])) if block is None else block.shape
+            self.rows, self.cells = self.rows + height, self.cells + height * width
             if self.rows > MAX_ROWS or self.cells > MAX_CELLS:
                 problem = f"the file has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
                 self.fail(problem, "Check that it is the right file")
         self.at += 1
         return rows, lines
 
+    def plain_lines(self) -> Array | None:
+        """Nearly every line is one row of numbers: read a run of those without the grammar."""
+        if self.at >= self._uneven_until and (found := _PLAIN_LINES.match(self.source, self.at)):
+            try:
+                block = np.loadtxt(found[0].replace(";", " ").split("\n"), comments="%", ndmin=2)
+            except ValueError:
+                self._uneven_until = found.end()
+            else:
+                self.at = found.end()
+                return block
+        return None
+
     def plain_row(self) -> list[Any] | None:
-        """Nearly every row is only numbers, or one name: read those without the grammar."""
         if found := _PLAIN_ROW.match(self.source, self.at, self.at + 20_000):
             try:
                 numbers = list(map(float, found[0].split()))
