@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     from market.output.saved import open_result
     from market.result import Result
     from market.rules.protocol import Clearing, Prices, PricingRule
+    from market.simulation.result import Simulation
+    from market.simulation.run import simulate
+    from market.siting.ranking import Siting, site
     from scenarios.case import Case
     from scenarios.catalogue import cases
     from scenarios.errors import (
@@ -49,6 +52,9 @@ _HOMES = {
     "market.output.saved": ("open_result",),
     "market.result": ("Result",),
     "market.rules.protocol": ("Clearing", "Prices", "PricingRule"),
+    "market.simulation.result": ("Simulation",),
+    "market.simulation.run": ("simulate",),
+    "market.siting.ranking": ("Siting", "site"),
     "scenarios.case": ("Case",),
     "scenarios.catalogue": ("cases",),
     "scenarios.errors": (
@@ -72,6 +78,8 @@ __all__ = [
     "Problem",
     "Result",
     "RuleNotApplicableError",
+    "Simulation",
+    "Siting",
     "SolverError",
     "adequacy",
     "cases",
@@ -82,6 +90,8 @@ __all__ = [
     "load",
     "open_result",
     "scenario",
+    "simulate",
+    "site",
 ]
 __version__ = "0.1.0"
 

@@ -33,18 +33,23 @@ def choose_solver(name: str, options: SolverOptions | None) -> SolverChoice:
     return SolverChoice(name, dict(options or {}))
 
 
+def configured(case: Case, section: str = "settings", /, **overrides: Any) -> Case:
+    """The case with those settings changed that are not None."""
+    stated = {key: value for key, value in overrides.items() if value is not None}
+    return case.configure(section, **stated) if stated else case
+
+
 class Problem:
     """A case and its optimisation model, kept compiled. Made by `market.formulate`."""
 
     def __init__(self, source: Source, changes: Mapping[str, Any], choice: SolverChoice) -> None:
-        self._changes = {key: value for key, value in changes.items() if value is not None}
-        self._choice, self._customised = choice, False
+        self._changes, self._choice, self._customised = changes, choice, False
         self._case, self._read_s = self._read(source)
 
     def _read(self, source: Source) -> tuple[Case, float | None]:
         started, case = perf_counter(), load(source)
         read_s = None if case is source else perf_counter() - started
-        return case.configure(**self._changes) if self._changes else case, read_s
+        return configured(case, **self._changes), read_s
 
     @cached_property
     def _opf(self) -> Opf:

@@ -12,10 +12,10 @@ from market.assembly import price_by
 from market.clearing import Problem, SolverOptions, choose_solver
 from market.output.documents import Document
 from market.result import Result
-from market.rules import RULES, find_rule
+from market.rules import RULES, choose_rules
 from market.rules.protocol import PricingRule
 from scenarios.case import Case
-from scenarios.errors import InputError, RuleNotApplicableError
+from scenarios.errors import RuleNotApplicableError
 from scenarios.loading import Source
 from scenarios.table import Array, Table, sum_by
 
@@ -36,9 +36,8 @@ class Comparison(Document):
         results: Mapping[str, Result],
         case: Case | None = None,
     ) -> None:
-        super().__init__(figures, tables)
-        self._results, self._case = dict(results), case
-        self._inputs = case.files if case else ()
+        super().__init__(figures, tables, case)
+        self._results = dict(results)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"results": {n: r.to_dict() for n, r in self._results.items()}}
@@ -164,11 +163,7 @@ def compare(
     solver_options: SolverOptions | None = None,
 ) -> Comparison:
     """Price one clearing by `rules` (default: all). LMP is always among them."""
-    named = RULES if rules is None else [rules] if isinstance(rules, str) else rules
-    chosen = {"lmp": RULES["lmp"]}
-    for rule in map(find_rule, named):
-        if chosen.setdefault(rule.name, rule) is not rule:
-            raise InputError.at("rules", f"two rules are named '{rule.name}'", "Rename one")
+    chosen = choose_rules(RULES if rules is None else rules)
     changes = {"model": model, "flow_limit": flow_limit, "dg_share": dg_share}
     problem = Problem(case, changes, choose_solver(solver, solver_options))
     clearing, results, skipped = problem._clearing(), {}, {}

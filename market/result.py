@@ -29,13 +29,8 @@ class Result(Document):
         causes: Callable[[], Table] | None = None,
         case: Case | None = None,
     ) -> None:
-        super().__init__({"status": "optimal", **figures}, tables)
-        self._causes, self._case = causes, case
-        self._inputs = case.files if case else ()
-
-    @classmethod
-    def from_dict(cls, saved: Mapping[str, Any]) -> Result:
-        return cls(*cls._parts(saved))
+        super().__init__({"status": "optimal", **figures}, tables, case)
+        self._causes = causes
 
     def _all_tables(self) -> dict[str, Table]:
         if self._causes:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.network import Network
-from models.physics import ac_flows_mva, dc_flows_mw
+from models.physics import ac_flows_mva, branch_use_mva, dc_flows_mw
 from scenarios.schema import ROW_NAMES
 from scenarios.table import Array, Table
 
@@ -34,17 +34,14 @@ def flow_table(rows: Table, at_from: Array, at_to: Array, is_ac: bool) -> Table:
 
 def branch_table(network: Network, vm_pu: Array | None, va_rad: Array) -> Table:
     """Flows, and `loading`: the share of its rating that each branch uses. No `vm_pu` means DC."""
-    branches, measure = network.branches, network.settings.flow_limit
+    branches = network.branches
     if vm_pu is None:
         at_from = dc_flows_mw(network, va_rad)
         at_to = -at_from
     else:
         at_from, at_to = ac_flows_mva(network, vm_pu * np.exp(1j * va_rad))
-    used = np.abs([at_from.real, at_to.real] if measure == "active" else [at_from, at_to])
-    if measure == "current" and vm_pu is not None:
-        used /= [vm_pu[branches["from_at"]], vm_pu[branches["to_at"]]]
     rating = branches["rating_mva"]
-    loading = np.where(np.isfinite(rating), used.max(axis=0) / rating, np.nan)
+    loading = np.where(np.isfinite(rating), branch_use_mva(network, vm_pu, at_from, at_to) / rating, np.nan)
     return flow_table(branches, at_from, at_to, vm_pu is not None).with_columns(loading=loading)
 
 

@@ -39,6 +39,16 @@ def ac_flows_mva(network: Network, voltage: Array) -> tuple[Array, Array]:
     return at_from * into_from.conj() * network.base_mva, at_to * into_to.conj() * network.base_mva
 
 
+def branch_use_mva(network: Network, vm_pu: Array | None, at_from: Array, at_to: Array) -> Array:
+    """What each branch's rating is held against, at its busier end."""
+    measure = network.settings.flow_limit
+    ends = [np.abs(flow.real if measure == "active" else flow) for flow in (at_from, at_to)]
+    if measure == "current" and vm_pu is not None:
+        ends = [used / vm_pu[..., network.branches[end]] for used, end in zip(ends, ("from_at", "to_at"), strict=True)]
+    used: Array = np.maximum(*ends)
+    return used
+
+
 def dc_flows_mw(network: Network, va_rad: Array) -> Array:
     branches = network.branches
     across = network.incidence @ va_rad - np.radians(branches["shift_deg"])

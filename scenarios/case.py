@@ -95,7 +95,8 @@ class Case:
                 faults += error.faults
         if faults := faults + find_faults(tables):
             raise InputError(*faults)
-        self.__dict__.update(state)
+        named = (file for name in SECTIONS for file in state[name].files())
+        self.__dict__.update(state, files=tuple(dict.fromkeys([*state["files"], *named])))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A Case is immutable: use case.replace({name}=...) for a new one.")

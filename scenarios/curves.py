@@ -9,6 +9,8 @@ import numpy as np
 from scenarios.schema import curve_columns
 from scenarios.table import Array, Table
 
+_NO_LIMIT_MW = 1e9
+
 
 def has_curve(table: Table, stem: str) -> Array:
     """Which rows state a price. A constant term alone does not."""
@@ -69,6 +71,20 @@ class Curves:
             slopes = self.segment_slope[self.segment_row == row]
             total[..., row] += slopes[choose(self._lines(row, power), axis=-1)]
         return total
+
+    def best_output(self, lowest: Array, highest: Array, price: Array) -> Array:
+        """Where marginal cost meets the price. A unit with nothing to gain stays low."""
+        low = np.broadcast_to(np.maximum(lowest, -_NO_LIMIT_MW), price.shape)
+        high = np.broadcast_to(np.minimum(highest, _NO_LIMIT_MW), price.shape)
+        full, idle = self.slope_usd_mwh(high) < price, self.slope_usd_mwh(low) >= price
+        low, high = np.where(full, high, low), np.where(idle & ~full, low, high)
+        for _ in range(100):
+            if (high - low <= 1e-13 * (1 + np.abs(high))).all():
+                break
+            middle = (low + high) / 2
+            pays = self.slope_usd_mwh(middle) < price
+            low, high = np.where(pays, middle, low), np.where(pays, high, middle)
+        return low
 
     def _lines(self, row: int, power: Array) -> Array:
         own = self.segment_row == row

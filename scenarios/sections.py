@@ -2,22 +2,42 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+)
 
 from scenarios.errors import Fault, InputError, suggest
+from scenarios.readers.sheets.grid import split_location
+from scenarios.readers.text import read_bytes
 
 
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder") or Path()
+    if not split_location(folder / path)[0].is_file():
+        raise ValueError("There is no such file: check the path")
     return (folder / path).resolve()
 
 
+def _content_digest(location: Path) -> str:
+    file, sheet = split_location(location)
+    return hashlib.sha256(read_bytes(file)).hexdigest() + (sheet or "")
+
+
 # A file that a section names: relative to the scenario file, or else to the working directory.
-InputPath = Annotated[Path, AfterValidator(_beside_scenario)]
+# In JSON, and so in a case's fingerprint, it stands for its contents.
+InputPath = Annotated[
+    Path, AfterValidator(_beside_scenario), PlainSerializer(_content_digest, when_used="json")
+]
 
 
 class Section(BaseModel):
@@ -31,7 +51,11 @@ class Section(BaseModel):
         try:
             return cls.model_validate(values, context={"folder": folder})
         except ValidationError as error:
-            raise InputError(*(cls._fault(e, place) for e in error.errors())) from None
+            faults = [cls._fault(found, place) for found in error.errors()]
+            raise InputError(*{fault.field: fault for fault in faults}.values()) from None
+
+    def files(self) -> list[Path]:
+        return [split_location(value)[0] for _, value in self if isinstance(value, Path)]
 
     def changed(self, place: str, **values: Any) -> Self:
         stated = {name: getattr(self, name) for name in self.model_fields_set}
@@ -39,7 +63,9 @@ class Section(BaseModel):
 
     @classmethod
     def _fault(cls, error: Mapping[str, Any], place: str) -> Fault:
-        key = ".".join(str(p + 1) if isinstance(p, int) else p for p in error["loc"])
+        # Pydantic adds the name of each type that it tried for a union.
+        path = [p for p in error["loc"] if isinstance(p, int) or not _is_type_name(p, error["type"])]
+        key = ".".join(str(p + 1) if isinstance(p, int) else p for p in path)
         if error["type"] == "extra_forbidden":
             remedy = suggest(error["loc"][-1], _keys_at(cls, error["loc"][:-1]))
             return Fault(place, f"'{key}' is not a known key", remedy, key)
@@ -49,6 +75,10 @@ class Section(BaseModel):
         if isinstance(error["input"], Mapping):
             return Fault(place, f"{key or 'this section'} is not valid", remedy, key or None)
         return Fault(place, f"{key or 'it'} is {error['input']!r:.60}", remedy, key or None)
+
+
+def _is_type_name(step: str, error_type: str) -> bool:
+    return error_type != "extra_forbidden" and ("[" in step or step in ("float", "int", "str", "bool", "constrained-float"))
 
 
 def _keys_at(annotation: Any, path: tuple[Any, ...]) -> list[str]:

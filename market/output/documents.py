@@ -9,12 +9,13 @@ from collections.abc import Iterable, Mapping
 from math import isfinite
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from market.output.files import write_folder
+from scenarios.case import Case
 from scenarios.table import Table, object_array
 
 FORMAT = 1
@@ -88,9 +89,13 @@ class Document:
     kind: ClassVar[str]
     _needs: ClassVar[str]  # the figures and tables without which a saved one is not whole
 
-    def __init__(self, figures: Mapping[str, Any], tables: Mapping[str, Table]) -> None:
-        self._figures, self._tables = plain(figures), dict(tables)
-        self._inputs: tuple[Path, ...] = ()
+    def __init__(self, figures: Mapping[str, Any], tables: Mapping[str, Table], case: Case | None = None) -> None:
+        self._figures, self._tables, self._case = plain(figures), dict(tables), case
+        self._inputs = case.files if case else ()
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Self:
+        return cls(*cls._parts(saved))
 
     def _all_tables(self) -> dict[str, Table]:
         return self._tables

@@ -10,9 +10,11 @@ from typing import Any
 from market.comparison import Comparison
 from market.output.documents import FORMAT, RESULT_FILE
 from market.result import Result
+from market.simulation.result import Simulation
+from market.siting.ranking import Siting
 from scenarios.errors import InputError
 
-_KINDS: dict[str, Any] = {kind.kind: kind for kind in (Result, Comparison)}
+_KINDS: dict[str, Any] = {kind.kind: kind for kind in (Result, Comparison, Simulation, Siting)}
 
 
 def open_result(path: str | PathLike[str]) -> Any:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from market.rules.lmp import Lmp
 from market.rules.mlc import Mlc
 from market.rules.mlc_reconciled import MlcReconciled
@@ -24,3 +26,12 @@ def find_rule(rule: str | PricingRule) -> PricingRule:
         remedy = "Pass a rule's name, or an object with a `name` and a `price(clearing)` method"
         raise InputError.at("pricing", f"{rule!r} is not a pricing rule", remedy)
     return rule
+
+
+def choose_rules(rules: Iterable[str | PricingRule]) -> dict[str, PricingRule]:
+    """By name, with LMP first, since every other rule is set against it."""
+    chosen = {"lmp": RULES["lmp"]}
+    for rule in map(find_rule, [rules] if isinstance(rules, str | PricingRule) else rules):
+        if chosen.setdefault(rule.name, rule) is not rule:
+            raise InputError.at("rules", f"two rules are named '{rule.name}'", "Rename one")
+    return chosen

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from market.rules.protocol import Clearing, Outcome
+from market.rules.protocol import BatchOutcome, Clearing, Outcome
+from models.opf.batch import Batch
 from models.solution import COMPONENTS
 
 
@@ -21,3 +22,6 @@ class Lmp:
         }
         price_q = buses["lmp_q"] if clearing.model == "ac" else None
         return Outcome(buses["lmp_p"], price_q, details={"surplus_by_component": parts})
+
+    def price_batch(self, batch: Batch) -> BatchOutcome:
+        return BatchOutcome(Outcome(batch.lmp.real, batch.lmp.imag), batch.flows)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from market.rules.loss_factors import factor_columns, loss_factors
-from market.rules.protocol import Clearing, Outcome
+from market.rules.protocol import BatchOutcome, Clearing, Outcome
+from models.opf.batch import Batch
 from scenarios.table import Array
 
 
@@ -21,3 +24,7 @@ class Mlc:
     def price(self, clearing: Clearing) -> Outcome:
         factors = loss_factors(clearing)
         return mlc_prices(clearing.solution.buses["energy"], factors)
+
+    def price_batch(self, batch: Batch) -> BatchOutcome:
+        outcome = mlc_prices(batch.reference_price, batch.loss_factors)
+        return BatchOutcome(outcome, batch.flows, np.isfinite(batch.loss_factors).all(axis=1))

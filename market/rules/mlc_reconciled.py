@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from market.rules.loss_factors import factor_columns, loss_factors
-from market.rules.protocol import Clearing, Outcome
+from market.rules.protocol import BatchOutcome, Clearing, Outcome
 from models.network import Network
+from models.opf.batch import Batch
 from scenarios.errors import RuleNotApplicableError
 from scenarios.table import Array
 
@@ -32,7 +33,7 @@ def reconciled_prices(
     scale = np.where(scalable, scale, _USUAL_FACTOR)
     # What scaling cannot collect is charged to all consumption alike.
     consumed = total(network.by_bus(at, np.maximum(load_mw, 0)))
-    uncollected = np.where(scalable | lossless, 0.0, loss - scale * marginal_loss)
+    uncollected = np.where(scalable | lossless | np.isnan(marginal_loss), 0.0, loss - scale * marginal_loss)
     uplift = reference_price * uncollected / np.where(consumed > 0, consumed, np.nan)
     price_p = reference_price * (1 + scale * factors.real)
     warnings = []
@@ -73,3 +74,11 @@ class MlcReconciled:
             raise RuleNotApplicableError("an island has losses that no flow causes, and no load to pay them")
         scale = outcome.columns["buses"]["reconciliation_factor"][solution.network.references]
         return replace(outcome, details={"reconciliation_factor": scale[0]} if len(scale) == 1 else {})
+
+    def price_batch(self, batch: Batch) -> BatchOutcome:
+        flows = batch.flows
+        outcome = reconciled_prices(
+            batch.feeder.network, batch.reference_price, batch.loss_factors, -flows.outflow, flows.drawn.real
+        )
+        valid = np.isfinite(outcome.price_p) & ~outcome.details["unreconciled"]
+        return BatchOutcome(outcome, flows, valid.all(axis=1))

@@ -11,6 +11,7 @@ from typing import Any, Protocol, runtime_checkable
 import pandas as pd
 
 from models.nlp.solve import SolverChoice
+from models.opf.batch import Flows
 from models.solution import ModelName, Solution
 from scenarios.case import Case
 from scenarios.table import Array, Table
@@ -90,6 +91,16 @@ class Outcome(Prices):
     columns: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
     tables: Mapping[str, Table] = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class BatchOutcome:
+    """A rule's prices for a whole batch of snapshots. Ours offer this as `price_batch`, which
+    tests hold equal to `price`. Snapshots that are not `valid` are priced one by one."""
+
+    outcome: Outcome
+    flows: Flows
+    valid: Array | bool = True
 
 
 @runtime_checkable

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from market.rules.protocol import Clearing, Outcome
+from market.rules.protocol import BatchOutcome, Clearing, Outcome
+from models.opf.batch import Batch
 
 
 class Uniform:
@@ -10,3 +11,6 @@ class Uniform:
 
     def price(self, clearing: Clearing) -> Outcome:
         return Outcome(clearing.solution.buses["energy"])
+
+    def price_batch(self, batch: Batch) -> BatchOutcome:
+        return BatchOutcome(Outcome(batch.reference_price), batch.flows)

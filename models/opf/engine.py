@@ -36,7 +36,13 @@ from models.opf.limits import binding_limits, place_limits, users_rows
 from models.opf.preflight import require_clearable
 from models.opf.prices import Decomposition
 from models.opf.starts import Estimates
-from models.opf.warnings import PRICE_RESOLUTION, dc_line_warnings, network_warnings, price_warnings, shedding_warnings
+from models.opf.warnings import (
+    PRICE_RESOLUTION,
+    dc_line_warnings,
+    network_warnings,
+    price_warnings,
+    shedding_warnings,
+)
 from models.solution import ModelName, Solution
 from scenarios.errors import InfeasibleError, InputError, SolverError, suggest
 from scenarios.table import Array, Table

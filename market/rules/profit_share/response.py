@@ -18,22 +18,6 @@ from scenarios.table import Array, Table, object_array
 
 # Small enough to move no active power, large enough to make the reactive output unique.
 _REACTIVE_RELUCTANCE_USD_MVAR2H = 0.01
-_NO_LIMIT_MW = 1e9
-
-
-def price_taking_output(curves: Curves, lowest: Array, highest: Array, price: Array) -> Array:
-    """Where marginal cost meets the price. A unit with nothing to gain stays low."""
-    low = np.broadcast_to(np.maximum(lowest, -_NO_LIMIT_MW), price.shape)
-    high = np.broadcast_to(np.minimum(highest, _NO_LIMIT_MW), price.shape)
-    full, idle = curves.slope_usd_mwh(high) < price, curves.slope_usd_mwh(low) >= price
-    low, high = np.where(full, high, low), np.where(idle & ~full, low, high)
-    for _ in range(100):
-        if (high - low <= 1e-13 * (1 + np.abs(high))).all():
-            break
-        middle = (low + high) / 2
-        pays = curves.slope_usd_mwh(middle) < price
-        low, high = np.where(pays, middle, low), np.where(pays, high, middle)
-    return low
 
 
 @dataclass(frozen=True)
@@ -84,7 +68,7 @@ class Feeder:
 
     def response(self, price: Array) -> Flow:
         units = self._network.generators
-        wanted = price_taking_output(self._curves, units["p_min_mw"], units["p_max_mw"], price)
+        wanted = self._curves.best_output(units["p_min_mw"], units["p_max_mw"], price)
         try:
             flow = self.flow(wanted + 1j * self._cleared.power("generators").imag)
         except NoPowerFlowError:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from types import EllipsisType
 
 import numpy as np
 
 from market.rules.loss_factors import require_losses
 from market.rules.profit_share.response import Feeder, Flow
 from market.rules.profit_share.sharing import Shares, is_dg, share_saving
-from market.rules.protocol import Clearing, Outcome
+from market.rules.protocol import BatchOutcome, Clearing, Outcome
 from market.settlement import dispatch_cost
+from models.opf.batch import Batch
 from models.powerflow.loss_shares import LossShares
 from models.powerflow.newton import NoPowerFlowError
 from scenarios.errors import InfeasibleError, RuleNotApplicableError
@@ -55,12 +57,10 @@ class ProfitShare:
             raise RuleNotApplicableError("an island has no consumer to share the saving with")
         solution = replace(cleared, tables=flow.tables)
         weight, references = network.buses["weight"], network.references
-        return Outcome(
-            shares.bus_price,
-            generator_price=shares.generator_price,
-            load_price=shares.load_price,
-            billed_mw=shares.billed_mw,
-            warnings=[*warnings, *(text for text, at in shares.open_cases.items() if at.any())],
+        outcome = _outcome(shares)
+        return replace(
+            outcome,
+            warnings=[*warnings, *outcome.warnings],
             solution=replace(solution, objective=dispatch_cost(solution)),
             columns={"buses": {"loss_share_without_dg_mw": before}},
             details={
@@ -71,6 +71,41 @@ class ProfitShare:
                 "rounds": rounds,
             },
         )
+
+    def price_batch(self, batch: Batch) -> BatchOutcome:
+        """Covers the snapshots whose outputs settle in one round, within every limit."""
+        feeder, conditions, network = batch.feeder, batch.conditions, batch.feeder.network
+        stated, dg = network.settings.reference_price_usd_mwh, is_dg(network)
+        gamma = batch.reference_price if stated is None else np.full(batch.lmp.shape, stated)
+
+        def response(price: Array) -> Array:
+            bounds = np.where(dg, conditions.lowest_mw, 0), np.where(dg, conditions.highest_mw, 0)
+            return feeder.offers.best_output(*bounds, np.nan_to_num(price - conditions.extra_usd_mwh))
+
+        flows, wanted = batch.flows, response(gamma[:, network.generators["at"]])
+        if (wanted != flows.output.real)[:, dg].any():
+            flows = feeder.power_flows(conditions.demand, wanted + 1j * flows.output.imag)
+        loss_shares = LossShares(network)
+        before = loss_shares(feeder.power_flows(conditions.demand, 0 * flows.output).voltage)
+        shares = share_saving(network, gamma, before, loss_shares(flows.voltage), flows.output.real, flows.drawn.real)
+        valid = (
+            (np.abs(response(shares.generator_price) - wanted).max(axis=1) <= SETTLED_MW)
+            & (feeder.excess_pu(conditions, flows) <= 0)
+            & np.isfinite(before).all(axis=1)
+            & shares.has_consumers.all(axis=1)
+            & ((~dg).sum() == 1)
+        )
+        return BatchOutcome(_outcome(shares, valid & batch.is_optimal), flows, valid)
+
+
+def _outcome(shares: Shares, counted: Array | EllipsisType = ...) -> Outcome:
+    return Outcome(
+        shares.bus_price,
+        generator_price=shares.generator_price,
+        load_price=shares.load_price,
+        billed_mw=shares.billed_mw,
+        warnings=[text for text, applies in shares.open_cases.items() if applies[counted].any()],
+    )
 
 
 def _require_a_feeder(clearing: Clearing) -> None:

@@ -23,6 +23,7 @@ class SheetOptions(Section):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     ignore_columns: tuple[str, ...] = ()
+    day_first: bool | None = None
 
 
 @dataclass(frozen=True)

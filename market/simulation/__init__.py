@@ -1,0 +1,1 @@
+"""Prices over many snapshots of wind, sun and load."""

@@ -1,0 +1,173 @@
+"""Price one chunk of snapshots. A chunk's numbers depend on nothing but the job and its number."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from market.clearing import Problem
+from market.rules.protocol import Clearing, Outcome, PricingRule
+from market.settlement import checked_outcome, generator_costs, generator_money, load_money
+from models.network import Network
+from models.nlp.solve import SolverChoice
+from models.opf.batch import BatchClearing, Conditions, substation_of
+from scenarios.case import Case
+from scenarios.errors import InfeasibleError, InputError, RuleNotApplicableError, SolverError
+from scenarios.resources.snapshots import Plan, Snapshots
+from scenarios.table import Array
+
+BUS_FIELDS = ("price_p", "price_q", "vm_pu")
+PARTICIPANT_FIELDS = ("p_mw", "income", "profit")
+_MOST_PER_CHUNK, _BUS_VALUES_PER_CHUNK = 500, 500_000
+
+
+@dataclass
+class Chunk:
+    """`values[rule][field]` has a row per snapshot, and is NaN where that was not priced.
+
+    `status` is "batch" or "solver" where a snapshot cleared; else "infeasible" or "failed".
+    """
+
+    hour: Array
+    weight: Array
+    status: Array
+    reason: Array
+    available_mw: Array
+    values: dict[str, dict[str, Array]]
+    refusals: dict[str, str] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class Job:
+    def __init__(
+        self, case: Case, plan: Plan, rules: Mapping[str, PricingRule], choice: SolverChoice, batched: bool = True
+    ) -> None:
+        self.case, self.plan, self.rules, self.choice = case, plan, dict(rules), choice
+        self.network = network = Network.of(case)
+        self.chunk_size = int(np.clip(_BUS_VALUES_PER_CHUNK // max(len(network.buses), 1), 10, _MOST_PER_CHUNK))
+        self.chunks = -(-plan.size // self.chunk_size)
+        batched = batched and all(hasattr(rule, "price_batch") for rule in rules.values())
+        self._batches = BatchClearing.of(network) if batched else None
+        self._substation = substation_of(network)
+        if plan.take(0, 1).price_usd_mwh is not None and self._substation is None:
+            problem = "it varies the substation's price, but the network has no single substation"
+            raise InputError.at("[simulation]", problem, "Add a [substation], or remove the price")
+
+    def rows(self, number: int) -> range:
+        return range(number * self.chunk_size, min((number + 1) * self.chunk_size, self.plan.size))
+
+    def empty_values(self, size: int) -> dict[str, dict[str, Array]]:
+        network = self.network
+        widths = dict.fromkeys(BUS_FIELDS, len(network.buses))
+        widths |= dict.fromkeys(PARTICIPANT_FIELDS, len(network.generators) + len(network.loads))
+        return {rule: {name: np.full((size, width), np.nan) for name, width in widths.items()} for rule in self.rules}
+
+    def run(self, number: int) -> Chunk:
+        rows = self.rows(number)
+        snapshots = self.plan.take(rows.start, rows.stop)
+        chunk = Chunk(
+            snapshots.hour,
+            snapshots.weight,
+            np.full(len(rows), "solver", dtype=object),
+            np.full(len(rows), "", dtype=object),
+            snapshots.available_mw[:, [plant.row for plant in self.plan.plants]],
+            self.empty_values(len(rows)),
+        )
+        # One thread: the chunks are the parallelism, and sums must come out in the same order.
+        with _thread_pools().limit(limits=1):
+            if self._batches:
+                self._price_together(self._batches, snapshots, chunk)
+            problem = None
+            for row in np.flatnonzero(chunk.status == "solver"):
+                problem = self._price_alone(problem, self._case_of(snapshots, row), row, chunk)
+        return chunk
+
+    def _price_together(self, feeder: BatchClearing, snapshots: Snapshots, chunk: Chunk) -> None:
+        batch = feeder.clear(Conditions.of(self.network, snapshots, feeder.substation))
+        if not batch.is_optimal.any():
+            return
+        with np.errstate(all="ignore"):
+            priced = {name: rule.price_batch(batch) for name, rule in self.rules.items()}  # type: ignore[attr-defined]
+            done = np.all(np.broadcast_arrays(batch.is_optimal, *(own.valid for own in priced.values())), axis=0)
+            for name, own in priced.items():
+                output = own.flows.output
+                cost = generator_costs(self.network.generators, output, True) + batch.conditions.extra_usd_mwh * output.real
+                found = _values(self.network, own.outcome, np.abs(own.flows.voltage), output, own.flows.drawn, cost)
+                for label, values in found.items():
+                    np.copyto(chunk.values[name][label], values, where=done[:, None])
+                chunk.warnings |= dict.fromkeys(f"{name}: {text}" for text in own.outcome.warnings)
+        chunk.status[done] = "batch"
+
+    def _case_of(self, snapshots: Snapshots, row: int) -> Case:
+        units, loads = self.case.tables["generators"], self.case.tables["loads"]
+        highest, on_p = snapshots.available_mw[row], snapshots.p_factor[row]
+        offers = units["cost_usd_mwh"].copy()
+        if snapshots.price_usd_mwh is not None:
+            offers[self.network.generators["row"][self._substation]] = snapshots.price_usd_mwh[row]
+        # A bid keeps its power factor, so it has no reactive demand once it has no active one.
+        is_gone = (on_p == 0) & np.isin(np.arange(len(loads)), self.network.loads["row"][self.network.loads["bids"]])
+        return self.case.replace(
+            generators=units.with_columns(p_max_mw=highest, p_min_mw=np.minimum(units["p_min_mw"], highest), cost_usd_mwh=offers),
+            loads=loads.with_columns(
+                p_mw=loads["p_mw"] * on_p,
+                p_min_mw=loads["p_min_mw"] * on_p,
+                q_mvar=loads["q_mvar"] * snapshots.q_factor[row] * ~is_gone,
+            ),
+        )
+
+    def _price_alone(self, problem: Problem | None, case: Case, row: int, chunk: Chunk) -> Problem | None:
+        """Returns the compiled problem, which the chunk's next snapshot starts from."""
+        try:
+            if problem is None:
+                problem = Problem(case, {}, self.choice)
+            else:
+                problem.update(case)
+            clearing = problem._clearing()
+            found = {name: self._by_rule(name, clearing, chunk) for name in self.rules}
+        except InfeasibleError as error:
+            chunk.status[row], chunk.reason[row] = "infeasible", error.shortfalls[0].message
+        except SolverError as error:
+            chunk.status[row], chunk.reason[row] = "failed", str(error).partition("\n")[0]
+        else:
+            for name, own in found.items():
+                for label, values in own.items():
+                    chunk.values[name][label][row] = values
+            if not clearing.solution.buses["lmp_is_unique"].all():
+                chunk.warnings["In some snapshots limits are met exactly, and prices are not unique."] = None
+            if clearing.solution.tables["loads"]["shed_mw"].sum() > 1e-6:
+                chunk.warnings["In some snapshots load is shed at its value of lost load."] = None
+        return problem
+
+    def _by_rule(self, name: str, clearing: Clearing, chunk: Chunk) -> dict[str, Array]:
+        network = clearing.solution.network
+        try:
+            outcome = checked_outcome(self.rules[name].price(clearing), network, name)
+        except RuleNotApplicableError as error:
+            chunk.refusals.setdefault(name, str(error))
+            return {}
+        chunk.warnings |= dict.fromkeys(f"{name}: {text}" for text in outcome.warnings)
+        solution = outcome.solution or clearing.solution
+        output = solution.power("generators")
+        cost = generator_costs(network.generators, output, solution.model == "ac")
+        return _values(network, outcome, solution.buses["vm_pu"], output, solution.power("loads"), cost)
+
+
+def _values(network: Network, outcome: Outcome, vm_pu: Array, output: Array, drawn: Array, cost: Array) -> dict[str, Array]:
+    units, loads = generator_money(network, outcome, output, cost), load_money(network, outcome, drawn)
+    return {
+        "price_p": outcome.price_p,
+        "price_q": np.full(vm_pu.shape, np.nan) if outcome.price_q is None else outcome.price_q,
+        "vm_pu": vm_pu,
+        "p_mw": np.concatenate([output.real, drawn.real], axis=-1),
+        "income": np.concatenate([units["revenue"], -loads["payment"]], axis=-1),
+        "profit": np.concatenate([units["profit"], loads["profit"]], axis=-1),
+    }

@@ -1,0 +1,160 @@
+"""`market.simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import closing
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from market.clearing import SolverOptions, choose_solver, configured
+from market.progress import progress_bar
+from market.rules import RULES, choose_rules
+from market.rules.protocol import PricingRule
+from market.simulation.job import Job
+from market.simulation.result import Simulation
+from market.simulation.tally import Tally
+from market.simulation.workers import run_chunks
+from models.network import Network
+from models.opf.preflight import require_clearable
+from models.opf.warnings import network_warnings
+from scenarios.errors import InfeasibleError, InputError, Shortfall, SolverError
+from scenarios.loading import Source, load
+from scenarios.resources.snapshots import Plan
+from scenarios.table import Table
+
+if TYPE_CHECKING:
+    from market.simulation.store import Store
+
+_ONE_MARKET = {"welfare-share": "welfare-share does not apply: it shares the welfare of one market over its own outage states."}
+
+
+def simulate(
+    case: Source,
+    rules: Iterable[str | PricingRule] | None = None,
+    *,
+    method: str | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    series: pd.DataFrame | str | PathLike[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+    model: str | None = None,
+    dg_share: float | None = None,
+    solver: str = "ipopt",
+    solver_options: SolverOptions | None = None,
+) -> Simulation:
+    """Price many snapshots by `rules` (default: all that can apply). LMP is always among them.
+
+    `method` ("monte-carlo", "levels" or "series"), `samples`, `seed` and `series` override the
+    case's `[simulation]` section. With `out`, every snapshot is saved there as it is priced, and
+    an interrupted run goes on where it stopped.
+    """
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError.at("workers", f"it is {workers!r}", "Give a whole number, at least 1")
+    case = configured(load(case), model=model, dg_share=dg_share)
+    method = method or ("series" if series is not None else "monte-carlo" if samples is not None else None)
+    file = series if isinstance(series, str | PathLike) else None
+    case = configured(case, "simulation", method=method, samples=samples, seed=seed, series=file)
+    require_clearable(Network.of(case), case.settings.model)
+    chosen = choose_rules([name for name in RULES if name not in _ONE_MARKET] if rules is None else rules)
+    skipped = {name: _ONE_MARKET[name] for name in chosen if name in _ONE_MARKET}
+    chosen = {name: rule for name, rule in chosen.items() if name not in skipped}
+    plan = Plan(case, None if file else series)
+    job = Job(case, plan, chosen, choose_solver(solver, solver_options))
+    if out is None:
+        return _run(job, None, workers, scheduler, progress, skipped)
+    from market.simulation.store import Store  # pyarrow is slow to import
+
+    simulation = _run(job, Store(Path(out), job), workers, scheduler, progress, skipped)
+    simulation.save(out)
+    return simulation
+
+
+def _run(
+    job: Job, store: Store | None, workers: int | None, scheduler: str | None, progress: bool | None, skipped: dict[str, str]
+) -> Simulation:
+    started, plan = perf_counter(), job.plan
+    finished = {number for number in range(job.chunks) if store and store.has(number)}
+    fresh = run_chunks(job, [n for n in range(job.chunks) if n not in finished], workers, scheduler)
+    with closing(Tally(job)) as tally, closing(fresh), progress_bar("Pricing snapshots", plan.size, progress) as advance:
+        for number in range(job.chunks):
+            chunk = store.read(number) if store and number in finished else next(fresh)
+            if store and number not in finished:
+                store.write(number, chunk)
+            tally.add(number, chunk)
+            advance(len(chunk.hour))
+        _require_some_prices(tally)
+        tables = tally.tables()
+    if plan.settings.method == "levels" and plan.winds:
+        tables["wind_levels"] = _wind_levels(plan)
+    refused = {name: f"{name} does not apply: {reason}." for name, reason in tally.refusals.items() if not tally.priced(name)}
+    figures = {
+        "status": "optimal" if not tally.uncleared_share else "partial",
+        "case": job.case.name,
+        "fingerprint": job.case.fingerprint,
+        "model": job.case.settings.model,
+        "method": plan.settings.method,
+        "seed": plan.settings.seed if plan.settings.method == "monte-carlo" else None,
+        "snapshots": {"total": plan.size, **{s: tally.counts[s] for s in ("batch", "solver", "infeasible", "failed")}},
+        "uncleared_share": tally.uncleared_share,
+        "duration_h": plan.size * plan.measured.times.step_h if plan.measured and plan.settings.method == "series" else None,
+        "resumed_chunks": len(finished),
+        "skipped": skipped | refused,
+        "warnings": [*job.case.notes, *_warnings(job, tally)],
+        "seconds": perf_counter() - started,
+    }
+    again = partial(_without_plants, job, workers, scheduler, progress) if plan.plants else None
+    return Simulation(figures, tables, job.case, again)
+
+
+def _without_plants(job: Job, workers: int | None, scheduler: str | None, progress: bool | None) -> Simulation:
+    """The same snapshots, with the wind and solar plants switched off."""
+    case = job.case.update("generators", [plant.id for plant in job.plan.plants], in_service=False)
+    require_clearable(Network.of(case), case.settings.model)
+    return _run(Job(case, job.plan, job.rules, job.choice), None, workers, scheduler, progress, {})
+
+
+def _require_some_prices(tally: Tally) -> None:
+    if tally.priced("lmp"):
+        return
+    failures = tally.failures().take(slice(5))
+    if tally.counts["failed"]:
+        raise SolverError(f"No snapshot cleared, so there are no prices. {failures['reason'][0]}")
+    reasons = zip(failures.ids.tolist(), failures["reason"], strict=True)
+    shortfalls = [Shortfall("snapshot", number, 1, "snapshot", f"snapshot {number}: {reason}") for number, reason in reasons]
+    raise InfeasibleError("No dispatch within the limits was found for any snapshot.", shortfalls)
+
+
+def _warnings(job: Job, tally: Tally) -> list[str]:
+    found, counts = [], tally.counts
+    if tally.uncleared_share:
+        first = tally.failures()
+        found.append(
+            f"{counts['infeasible']:,} snapshots are infeasible and {counts['failed']:,} failed: "
+            f"{tally.uncleared_share:.3%} of the weight. All statistics are over the rest. In "
+            f"snapshot {first.ids[0]}, {first['reason'][0]}."
+        )
+    for name, reason in tally.refusals.items():
+        if tally.priced(name):
+            found.append(f"{name} leaves out {tally.priced('lmp') - tally.priced(name):,} snapshots that cleared: {reason}.")
+    if len(job.network.dc_lines):
+        found.append("What the DC lines earn is counted in the surplus.")
+    return [*found, *job.plan.warnings(), *network_warnings(job.network), *tally.warnings]
+
+
+def _wind_levels(plan: Plan) -> Table:
+    parts = []
+    for plant in plan.winds:
+        for hour in range(24 if plan.is_hourly else 1):
+            levels = plant.level_table(hour)
+            parts.append(Table({"level": np.arange(len(levels))}).with_columns(id=plant.id, hour=hour, **dict(levels.items())))
+    return Table.concatenate(parts)

@@ -1,0 +1,125 @@
+"""Many power flows of one feeder at once, by the fixed point V = V⁰ + Z·conj(S/V) and its adjoint.
+
+Arrays have one row per snapshot. Z is never formed for a large network.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from models.network import Network
+from models.physics import ac_flows_mva, branch_use_mva
+from models.powerflow.newton import PowerFlow
+from scenarios.table import Array
+
+_MOST_BUSES_FOR_DENSE = 250
+_MOST_STEPS, _SETTLED = 80, 1e-10
+
+
+def _fixed_point(update: Callable[[Array], Array], start: Array) -> Array:
+    """A snapshot that does not settle becomes NaN."""
+    values, step = start, np.zeros(len(start))
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_STEPS):
+            values, previous = update(values), values
+            difference = (values - previous).view(float)
+            step = np.einsum("ij,ij->i", difference, difference)
+            if not (step > _SETTLED**2).any():
+                break
+    values[~(step <= _SETTLED**2)] = np.nan
+    return values
+
+
+class BatchFlow:
+    """For one island, whose reference is held at `source_pu`. Powers are in MVA."""
+
+    def __init__(self, network: Network, source_pu: float) -> None:
+        self.network, self.single = network, PowerFlow(network)
+        (self.source,) = network.references
+        self._source_pu = source_pu * np.exp(1j * np.radians(network.buses["va_start_deg"][self.source]))
+        # With the source's row and column replaced by the identity, one solve covers all buses.
+        admittance, size = self.single.admittance, len(network.buses)
+        self._is_free = (np.arange(size) != self.source) * 1.0
+        free = sparse.diags_array(self._is_free)
+        self._factors = splu(sparse.csc_array(free @ admittance @ free + sparse.diags_array(1 - self._is_free)))
+        self._dense = self._factors.solve(np.diag(self._is_free).astype(complex)) if size <= _MOST_BUSES_FOR_DENSE else None
+        from_source = admittance[:, [self.source]].toarray().T
+        self._no_load = self._source_pu * (1 - self._is_free - self._through_z(from_source))
+        self._to_source = admittance[[self.source]].toarray()
+
+    def __reduce__(self) -> tuple[type[BatchFlow], tuple[Network, float]]:
+        return BatchFlow, (self.network, abs(self._source_pu))
+
+    def _through_z(self, currents: Array, transposed: bool = False) -> Array:
+        if self._dense is not None:
+            voltages: Array = currents @ (self._dense if transposed else self._dense.T)
+            return voltages
+        solved = self._factors.solve((currents * self._is_free).T, trans="T" if transposed else "N")
+        return np.ascontiguousarray(solved.T)
+
+    def _at_buses(self, by_load: Array) -> Array:
+        return np.ascontiguousarray(self.network.by_bus(self.network.loads["at"], by_load))
+
+    def solve(self, demand: Array, injection: Array) -> Array:
+        """Complex voltages; `demand` is by load at 1 p.u., and `injection` by bus."""
+        loads, per_mva = self.single.loads, 1 / self.network.base_mva
+        constant = (injection - self._at_buses(demand)) * per_mva
+
+        def update(voltage: Array) -> Array:
+            net = constant
+            if loads.follows_voltage:
+                net = (injection - self._at_buses(loads.drawn(demand, np.abs(voltage)))) * per_mva
+            current = net / voltage
+            voltage = self._through_z(np.conjugate(current, out=current))
+            voltage += self._no_load
+            return voltage
+
+        return _fixed_point(update, np.repeat(self._no_load, len(demand), axis=0))
+
+    def load_slopes(self, voltage: Array, demand: Array) -> Array:
+        """By bus, in MVA per p.u. of voltage."""
+        return self._at_buses(self.single.loads.slope(demand, np.abs(voltage)))
+
+    def marginal(self, voltage: Array, demand: Array, outflow: Array, worth: complex = 1, of_loss: bool = False) -> Array:
+        """What one more MW (real part) or MVAr (imaginary part) of demand at each bus adds to
+        Re(conj(worth) · the source's power); with `of_loss`, less what the other loads then drop."""
+        per_mva = 1 / self.network.base_mva
+        feedback, pull = -outflow * per_mva / voltage**2, worth * np.conj(self._source_pu) * self._to_source
+        follows_voltage = self.single.loads.follows_voltage
+        if follows_voltage:
+            slope, direction = -self.load_slopes(voltage, demand) * per_mva, voltage.conj() / np.abs(voltage)
+            pull = pull + of_loss * slope.real * direction
+            slope = np.conj(slope / voltage)
+
+        def update(adjoint: Array) -> Array:
+            total = adjoint.conj() * feedback
+            total += pull
+            if follows_voltage:
+                total += (adjoint * slope).real * direction
+            return self._through_z(total, transposed=True)
+
+        marginal: Array = -_fixed_point(update, -worth * voltage.conj() * self._is_free) / voltage.conj()
+        marginal[:, self.source] = worth
+        return marginal
+
+    def excess_pu(self, voltage: Array) -> Array:
+        """By how much each snapshot passes its tightest network limit; negative where it does not.
+        The source's own voltage is taken as given."""
+        network, vm = self.network, np.abs(voltage)
+        buses, branches = network.buses, network.branches
+        beyond = np.maximum(buses["vm_min_pu"] - vm, vm - buses["vm_max_pu"])
+        beyond[:, self.source] = -np.inf
+        excess: Array = beyond.max(axis=1)
+        if np.isfinite(branches["rating_mva"]).any():
+            used = branch_use_mva(network, vm, *ac_flows_mva(network, voltage))
+            excess = np.maximum(excess, (used - branches["rating_mva"]).max(axis=1) / network.base_mva)
+        low, high = np.radians(branches["angle_min_deg"]), np.radians(branches["angle_max_deg"])
+        if np.isfinite(low).any() or np.isfinite(high).any():
+            shift = np.radians(branches["shift_deg"])
+            across = shift + np.angle(voltage[:, branches["from_at"]] / voltage[:, branches["to_at"]] * np.exp(-1j * shift))
+            excess = np.maximum(excess, np.maximum(low - across, across - high).max(axis=1))
+        return excess
