@@ -14,7 +14,7 @@ from models.network import Network
 from models.powerflow.loss_shares import LossShares
 from models.solution import COMPONENTS, Solution
 from scenarios.errors import RuleNotApplicableError
-from scenarios.table import Array, Table
+from scenarios.table import Array, Table, sum_by
 
 # Columns that a result repeats from the case, after the identifier.
 _REPEATED = {
@@ -23,6 +23,8 @@ _REPEATED = {
     "loads": ("bus",),
     "branches": ("from_bus", "to_bus"),
     "dc_lines": ("from_bus", "to_bus"),
+    "storage": ("bus",),
+    "reserves": ("zone",),
 }
 _BUS_COLUMNS = ("vm_pu", "va_deg", "lmp_p", "lmp_q", *COMPONENTS, "lmp_is_unique")
 _LIMIT_COLUMNS = ("limit", "kind", "element", "value", "unit", "shadow_price", "component")
@@ -49,9 +51,12 @@ def price_by(rule: PricingRule, clearing: Clearing, read_s: float | None = None)
         state = solution.tables[name]
         state = state.select(["bus", *_BUS_COLUMNS]) if name == "buses" else state
         rows = network.tables[name].select([state.key, *repeated, "copy", "row"])
-        table = rows.with_columns(**dict(state.items()) | added[name])
+        table = rows.with_columns(**dict(state.items()) | added.get(name, {}))
         tables[name] = _with_periods(_with_dark_rows(name, table, network), network)
     tables["limits"] = _with_periods(solution.limits.select([*_LIMIT_COLUMNS, "copy"]), network)
+    money = settlement.by_period()
+    if network.copies > 1:
+        tables["periods"] = _period_table(solution, money)
     timings = {phase: solution.timings[phase] for phase in ("build", "solve", "price")}
     # The clearing is solved inside the first rule that reads it; the rest of the time is the rule's.
     spent_s = clearing.waited_s - waited_s if clearing.waited_s else sum(timings.values())
@@ -64,10 +69,11 @@ def price_by(rule: PricingRule, clearing: Clearing, read_s: float | None = None)
             "model": solution.model,
             "pricing": rule.name,
             "redispatched": own_dispatch is not None,
+            "duration_h": network.duration_h,
             "objective": solution.objective,
             "loss_mw": _mean_loss_mw(solution),
-            "settlement": settlement.totals(),
-            "details": outcome.details,
+            "settlement": {name: values.sum() for name, values in money.items()},
+            "details": {**solution.details, **outcome.details},
             "warnings": [*case.notes, *solution.warnings, *outcome.warnings],
             "solver": solution.solver,
             "timings": {"read": read_s, **timings},
@@ -85,7 +91,20 @@ def _causes(solution: Solution) -> Table:
 def _mean_loss_mw(solution: Solution) -> float | None:
     if solution.model == "dc":
         return None
-    return float(-solution.net_demand().real.sum() / solution.network.copies)
+    network = solution.network
+    return float(-solution.net_demand().real @ network.buses["weight"] / network.duration_h)
+
+
+def _period_table(solution: Solution, money: dict[str, Array]) -> Table:
+    network, hours = solution.network, solution.network.hours
+    loss_mw = sum_by(network.buses["copy"], -solution.net_demand().real, network.copies)
+    return Table({"period": np.arange(network.copies) + 1}).with_columns(
+        start_h=np.cumsum(hours) - hours,
+        duration_h=hours,
+        load_mw=sum_by(network.loads["copy"], solution.tables["loads"]["p_mw"], network.copies),
+        loss_mw=loss_mw if solution.model == "ac" else np.nan,
+        **money,
+    )
 
 
 def _bus_columns(solution: Solution, outcome: Outcome) -> dict[str, Array]:
@@ -102,8 +121,10 @@ def _bus_columns(solution: Solution, outcome: Outcome) -> dict[str, Array]:
 
 def _flow_shadow_prices(solution: Solution) -> Array:
     """Zero where a rating does not bind; none where there is no rating."""
-    rating, limits = solution.network.branches["rating_mva"], solution.limits
-    flows = limits["kind"] == "flow"
+    branches, limits = solution.network.branches, solution.limits
+    rating, flows = branches["rating_mva"], np.flatnonzero(limits["kind"] == "flow")
+    # After an outage the same rating holds, unless the branch has another for emergencies.
+    flows = flows[~limits["after_outage"][flows] | np.isnan(branches["emergency_rating_mva"][limits["at"][flows]])]
     shadow = np.bincount(limits["at"][flows], limits["shadow_price"][flows], len(rating))
     return np.where(np.isfinite(rating), shadow, np.nan)
 
@@ -115,7 +136,8 @@ def _with_dark_rows(name: str, table: Table, network: Network) -> Table:
         return table
     filled: dict[str, Array | float | bool | None] = {"lmp_is_unique": False, "reference_bus": None}
     if name == "loads":
-        filled = dict.fromkeys(("p_mw", "q_mvar", "billed_mw", "payment"), 0.0)
+        filled = dict.fromkeys(("p_mw", "q_mvar", "billed_mw", "payment", "reserve_payment"), 0.0)
+        filled["is_marginal"] = False
         filled["shed_mw"] = np.where(dark["sheddable"], dark["p_mw"], 0.0)
     own = [table.key, *_REPEATED[name], "copy", "row"]
     missing = {label: filled.get(label, np.nan) for label, _ in table.items() if label not in own}

@@ -10,6 +10,7 @@ from models.opf.warnings import network_warnings
 from models.plausibility import likely_slips
 from scenarios.errors import Fault, InputError
 from scenarios.loading import Source, load
+from scenarios.resources.snapshots import Plan
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ def check(case: Source) -> Findings:
     """Every fault at once, each with its place, field and remedy, and likely slips of a unit."""
     try:
         loaded = load(case)
+        Network.over_horizon(loaded)
+        Plan(loaded)
     except InputError as error:
         return Findings(error.faults, ())
     network = Network.of(loaded)

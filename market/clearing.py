@@ -15,6 +15,7 @@ from models.network import Network
 from models.nlp.backends import SOLVERS, load_solver
 from models.nlp.solve import SolverChoice
 from models.opf.engine import Opf
+from models.opf.rounds import solve_in_rounds
 from scenarios.case import Case
 from scenarios.errors import InputError, suggest
 from scenarios.loading import Source, load
@@ -53,7 +54,7 @@ class Problem:
 
     @cached_property
     def _opf(self) -> Opf:
-        return Opf(Network.of(self._case), self._case.settings.model, self._choice)
+        return Opf(Network.over_horizon(self._case), self._case.settings.model, self._choice)
 
     @property
     def case(self) -> Case:
@@ -77,12 +78,12 @@ class Problem:
             remedy = "Formulate the new case instead"
             raise InputError.at("update", "the new case asks for the other network model", remedy)
         if "_opf" in self.__dict__:
-            self._opf.update(Network.of(new))
+            self._opf.update(Network.over_horizon(new))
         self._case, self._read_s = new, read_s
 
     def _clearing(self) -> Clearing:
         case = self._case
-        return Clearing(case, case.settings.model, lambda: self._opf.solve(), self._choice, self._customised)
+        return Clearing(case, case.settings.model, lambda: solve_in_rounds(self._opf), self._choice, self._customised)
 
     def clear(self, pricing: str | PricingRule = "lmp") -> Result:
         return price_by(find_rule(pricing), self._clearing(), self._read_s)
@@ -93,11 +94,12 @@ def formulate(
     *,
     model: str | None = None,
     flow_limit: str | None = None,
+    n_minus_1: bool | None = None,
     solver: str = "ipopt",
     solver_options: SolverOptions | None = None,
 ) -> Problem:
     """A Problem to add constraints to, or to clear repeatedly without rebuilding."""
-    changes = {"model": model, "flow_limit": flow_limit}
+    changes = {"model": model, "flow_limit": flow_limit, "n_minus_1": n_minus_1}
     return Problem(case, changes, choose_solver(solver, solver_options))
 
 
@@ -107,15 +109,16 @@ def clear(
     *,
     model: str | None = None,
     flow_limit: str | None = None,
+    n_minus_1: bool | None = None,
     dg_share: float | None = None,
     solver: str = "ipopt",
     solver_options: SolverOptions | None = None,
 ) -> Result:
     """Clear a Case, or anything that `load` takes, and price it by one rule.
 
-    `model` ("ac" or "dc"), `flow_limit` and `dg_share` override the case's own settings.
+    `model` ("ac" or "dc"), `flow_limit`, `n_minus_1` and `dg_share` override the case's own settings.
     Raises InputError, InfeasibleError, SolverError or RuleNotApplicableError.
     """
     rule = find_rule(pricing)
-    changes = {"model": model, "flow_limit": flow_limit, "dg_share": dg_share}
+    changes = {"model": model, "flow_limit": flow_limit, "n_minus_1": n_minus_1, "dg_share": dg_share}
     return Problem(case, changes, choose_solver(solver, solver_options)).clear(rule)

@@ -19,7 +19,7 @@ from scenarios.errors import RuleNotApplicableError
 from scenarios.loading import Source
 from scenarios.table import Array, Table, sum_by
 
-_ROLES = {"generators": "generator", "loads": "load", "dc_lines": "DC line"}
+_ROLES = {"generators": "generator", "loads": "load", "dc_lines": "DC line", "storage": "storage"}
 _MONEY = ("load_payments", "generator_revenue", "generator_profit", "substation_bill", "surplus")
 
 
@@ -96,12 +96,14 @@ def _participants(result: Result) -> Table:
         # A fixed load has no stated benefit, so what it gains is what it saves.
         net = np.where(np.isnan(table["profit"]), income, table["profit"])
         price = table["price"] if "price" in table else np.full(len(table), np.nan)
-        weight = np.abs(mw) + 1e-12
+        periods = result._tables.get("periods")
+        hours = periods["duration_h"][table["period"] - 1] if periods else np.ones(len(table))
+        weight = (np.abs(mw) + 1e-12) * hours
         parts.append(
             Table({"id": table.ids[first]}).with_columns(
                 role=role,
                 bus=table["bus" if "bus" in table else "from_bus"][first],
-                p_mw=total(mw) / np.bincount(inverse, minlength=len(first)),
+                p_mw=total(mw * hours) / total(hours),
                 price=total(price * weight) / total(weight),
                 income=total(income),
                 profit=total(table["profit"]),
@@ -158,13 +160,14 @@ def compare(
     *,
     model: str | None = None,
     flow_limit: str | None = None,
+    n_minus_1: bool | None = None,
     dg_share: float | None = None,
     solver: str = "ipopt",
     solver_options: SolverOptions | None = None,
 ) -> Comparison:
     """Price one clearing by `rules` (default: all). LMP is always among them."""
     chosen = choose_rules(RULES if rules is None else rules)
-    changes = {"model": model, "flow_limit": flow_limit, "dg_share": dg_share}
+    changes = {"model": model, "flow_limit": flow_limit, "n_minus_1": n_minus_1, "dg_share": dg_share}
     problem = Problem(case, changes, choose_solver(solver, solver_options))
     clearing, results, skipped = problem._clearing(), {}, {}
     for name, rule in chosen.items():

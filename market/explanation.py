@@ -68,9 +68,41 @@ def _components(row: Mapping[str, Any], tables: Mapping[str, Table], period: int
 
 
 def _price_setters(row: Mapping[str, Any], tables: Mapping[str, Table], period: int | None) -> Iterator[str]:
-    buses, units = (in_period(tables[name], period) for name in ("buses", "generators"))
+    buses = in_period(tables["buses"], period)
     island = set(buses.ids[buses["reference_bus"] == row["reference_bus"]])
-    marginal = units["is_marginal"] & np.array([bus in island for bus in units["bus"]], dtype=bool)
-    if marginal.any():
-        names = (f"{id_} (bus {bus})" for id_, bus in zip(units.ids[marginal], units["bus"][marginal], strict=True))
+    units = _marginal(tables["generators"], period, island)
+    limits = tables["limits"]
+    # A ramp limit ties a period to the one before, so the next period's holds this one too.
+    near = np.isin(limits["period"], [period, period + 1]) if period else True
+    ramps = limits.take((limits["kind"] == "ramp") & near & np.isin(limits["element"], units.ids))
+    free = ~np.isin(units.ids, ramps["element"])
+    if free.any():
+        names = (f"{id_} (bus {bus})" for id_, bus in zip(units.ids[free], units["bus"][free], strict=True))
         yield f"Units between their output limits: {listing(names, most=4)}."
+    role = "also binds" if free.any() else "sets the price"
+    for at in range(min(len(ramps), _CAUSES_SHOWN)):
+        when = f" into period {ramps['period'][at]}" if period else ""
+        yield f"The {ramps.ids[at]}{when} {role}; it is worth {ramps['shadow_price'][at]:.4f} $/MWh."
+    storage = _marginal(tables["storage"], period, island)
+    for at in range(min(len(storage), _CAUSES_SHOWN)):
+        doing = "discharging" if storage["p_mw"][at] > 0 else "charging"
+        yield (
+            f"Storage {storage.ids[at]} is {doing} below its power limit. Stored energy is worth "
+            f"{storage['energy_value'][at]:.4f} $/MWh{_energy_limit(limits, storage.ids[at], period)}."
+        )
+    if len(loads := _marginal(tables["loads"], period, island)):
+        yield f"Loads between their limits, whose value of energy meets the price: {listing(loads.ids, most=4)}."
+
+
+def _marginal(table: Table, period: int | None, island: set[Any]) -> Table:
+    rows = in_period(table, period)
+    return rows.take(rows["is_marginal"] & np.array([bus in island for bus in rows["bus"]])) if len(rows) else rows
+
+
+def _energy_limit(limits: Table, storage: str, period: int | None) -> str:
+    """Stored energy keeps its value from period to period, until an energy limit binds."""
+    own = limits.take((limits["kind"] == "energy") & (limits["element"] == storage))
+    if not len(own) or period is None:
+        return ""
+    at = ((own["period"] - period) % (max(limits["period"].max(), period) + 1)).argmin()
+    return f", until the {own.ids[at]} ({own['value'][at]:g} MWh) binds in period {own['period'][at]}"

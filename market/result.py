@@ -18,8 +18,8 @@ class Result(Document):
 
     kind = "clearing"
     _needs = (
-        "case status model pricing redispatched objective loss_mw settlement details warnings "
-        "solver timings buses generators loads branches limits causes"
+        "case status model pricing redispatched duration_h objective loss_mw settlement details warnings "
+        "solver timings buses generators loads branches dc_lines storage reserves limits causes"
     )
 
     def __init__(
@@ -105,6 +105,14 @@ class Result(Document):
     @property
     def dc_lines(self) -> pd.DataFrame:
         return self.table("dc_lines")
+
+    @property
+    def storage(self) -> pd.DataFrame:
+        return self.table("storage")
+
+    @property
+    def reserves(self) -> pd.DataFrame:
+        return self.table("reserves")
 
     @property
     def limits(self) -> pd.DataFrame:

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from market.rules.protocol import Outcome, Prices
+from models.formulations.reserves import WAYS
 from models.network import Network
 from models.solution import Solution
 from scenarios.curves import Curves
 from scenarios.errors import InputError, listing
-from scenarios.table import Array, Table
+from scenarios.table import Array, Table, sum_by
 
 Columns = dict[str, Array]
 
@@ -54,7 +55,8 @@ def _aligned(values: Any, rows: Table, place: str, field: str) -> Array:
 
 def _worth(power: Array, price_p: Array, price_q: Array) -> Array:
     """A price that does not exist is not paid."""
-    worth: Array = np.nan_to_num(price_p) * power.real + np.nan_to_num(price_q) * power.imag
+    worth: Array = np.where(np.isnan(price_p), 0, price_p * power.real)
+    worth += np.where(np.isnan(price_q), 0, price_q * power.imag)
     return worth
 
 
@@ -70,6 +72,8 @@ def generator_costs(units: Table, output: Array, is_ac: bool) -> Array:
 
 def load_benefits(loads: Table, drawn_mw: Array) -> Array:
     """Only a bid says what consumption is worth."""
+    if not loads["bids"].any():
+        return np.full(drawn_mw.shape, np.nan)
     return np.where(loads["bids"], Curves.of(loads, "bid").value_usd_h(drawn_mw), np.nan)
 
 
@@ -111,6 +115,35 @@ def _dc_line_money(solution: Solution, outcome: Outcome) -> Columns:
     return {"revenue": revenue, "cost": cost, "profit": revenue - cost}
 
 
+def _storage_money(solution: Solution, outcome: Outcome) -> Columns:
+    storage, state = solution.network.storage, solution.tables["storage"]
+    price = outcome.price_p[storage["at"]] if outcome.storage_price is None else outcome.storage_price
+    revenue = price * state["p_mw"] * storage["weight"]
+    cost = storage["wear_usd_mwh"] * state["discharge_mw"] * storage["weight"]
+    return {"price": price, "revenue": revenue, "cost": cost, "profit": revenue - cost}
+
+
+def _add_reserve_money(solution: Solution, sellers: Columns, buyers: Columns) -> None:
+    """Under every rule, reserves are paid their own prices, by the loads of their zone."""
+    network, held, reserves = solution.network, solution.tables["generators"], solution.tables["reserves"]
+    units, drawn = network.generators, np.maximum(solution.tables["loads"]["p_mw"], 0)
+    revenue, payment = np.zeros(len(units)), np.zeros(len(drawn))
+    for at in range(len(reserves)):
+        own, payers = network.in_zone(at, units), network.in_zone(at, network.loads)
+        earned = sum(np.nan_to_num(reserves[f"{way}_price"][at]) * held[f"reserve_{way}_mw"][own] for way in WAYS) * units["weight"][own]
+        revenue[own] += earned
+        if not drawn[payers].any():
+            payers = np.flatnonzero(network.loads["copy"] == network.reserves["copy"][at])
+        payment[payers] += earned.sum() * drawn[payers] / (drawn[payers].sum() or 1)
+    cost = sum(units[f"reserve_{way}_usd_mwh"] * held[f"reserve_{way}_mw"] for way in WAYS) * units["weight"]
+    for columns, changes in (
+        (sellers, {"revenue": revenue, "cost": cost, "profit": revenue - cost}),
+        (buyers, {"payment": payment, "profit": -payment}),
+    ):
+        columns |= {name: columns[name] + change for name, change in changes.items()}
+    sellers["reserve_revenue"], buyers["reserve_payment"] = revenue, payment
+
+
 def dispatch_cost(solution: Solution) -> float:
     """The objective of a dispatch that no solver reported: costs less the value of bids."""
     money = settle(solution, Outcome(np.zeros(len(solution.buses)))).columns
@@ -125,17 +158,17 @@ class Settlement:
     network: Network
     columns: dict[str, Columns]
 
-    def totals(self, copy: int | None = None) -> dict[str, float]:
-        """Over all periods, or one. What loads pay, less what others receive, is the surplus."""
+    def by_period(self) -> dict[str, Array]:
+        """What loads pay, less what all others receive, is the surplus."""
 
-        def total(table: str, column: str, rows: Array | bool = True) -> float:
-            chosen = rows & ((copy is None) | (self.network.tables[table]["copy"] == copy))
-            return float(self.columns[table][column][chosen].sum())
+        def total(table: str, column: str, rows: Array | bool = True) -> Array:
+            return sum_by(self.network.tables[table]["copy"], self.columns[table][column] * rows, self.network.copies)
 
         at = self.network.generators["at"]
         received = {
             "generator_revenue": total("generators", "revenue"),
             "dc_line_revenue": total("dc_lines", "revenue"),
+            "storage_revenue": total("storage", "revenue"),
         }
         paid = total("loads", "payment")
         return {
@@ -155,5 +188,8 @@ def settle(solution: Solution, outcome: Outcome) -> Settlement:
         "generators": generator_money(network, outcome, output, cost),
         "loads": load_money(network, outcome, solution.power("loads")),
         "dc_lines": _dc_line_money(solution, outcome),
+        "storage": _storage_money(solution, outcome),
     }
+    if len(network.reserves):
+        _add_reserve_money(solution, columns["generators"], columns["loads"])
     return Settlement(network, {t: c | dict(outcome.columns.get(t, {})) for t, c in columns.items()})

@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from scenarios.case import Case
 from scenarios.curves import has_curve
+from scenarios.horizon.profiles import periods_of
 from scenarios.settings import Settings
 from scenarios.table import Array, Table, sum_by
 
@@ -61,7 +62,7 @@ class Network:
         base_mva = _working_base_mva(case)
         tables["branches"] = _rebased(tables["branches"], base_mva / case.base_mva)
         live = tables["buses"]["in_service"]
-        participants = (tables[name] for name in ("generators", "loads"))
+        participants = (tables[name] for name in ("generators", "loads", "storage"))
         stranded = [id_ for t in participants for id_ in t.ids[t["in_service"] & ~live[t["at"]]]]
         tables = _at_buses(tables, live)
         island = _islands(len(tables["buses"]), tables["branches"])
@@ -72,6 +73,11 @@ class Network:
             island=np.unique(island[lit], return_inverse=True)[1]
         )
         return cls(base_mva, case.settings, len(weights), tables, dark, tuple(dict.fromkeys(stranded)))
+
+    @classmethod
+    def over_horizon(cls, case: Case) -> Network:
+        """One copy per period; a case with no horizon is one hour."""
+        return cls.of(case, *periods_of(case))
 
     @property
     def buses(self) -> Table:
@@ -92,6 +98,34 @@ class Network:
     @property
     def dc_lines(self) -> Table:
         return self.tables["dc_lines"]
+
+    @property
+    def storage(self) -> Table:
+        return self.tables["storage"]
+
+    @property
+    def reserves(self) -> Table:
+        return self.tables["reserves"]
+
+    @cached_property
+    def hours(self) -> Array:
+        """Each copy's weight."""
+        hours: Array = self.buses["weight"][np.searchsorted(self.buses["copy"], np.arange(self.copies))]
+        return hours
+
+    @property
+    def duration_h(self) -> float:
+        return float(self.hours.sum())
+
+    def earlier(self, rows: Table) -> Array:
+        """The position of each row in the period before; for the first period, in the last."""
+        return np.roll(np.arange(len(rows)), len(rows) // self.copies)
+
+    def in_zone(self, requirement: int, rows: Table) -> Array:
+        """The positions of those `rows` that stand in a reserve requirement's zone and period."""
+        zone, copy = self.reserves["zone"][requirement], self.reserves["copy"][requirement]
+        own = np.arange(*np.searchsorted(rows["copy"], [copy, copy + 1]))
+        return own[self.buses["zone"][rows["at"][own]] == zone] if zone else own
 
     def by_bus(self, at: Array, values: Array) -> Array:
         """Add up `values` at the bus positions `at`."""
@@ -164,14 +198,16 @@ def _rebased(branches: Table, factor: float) -> Table:
 
 
 def _with_flexibility(loads: Table, settings: Settings) -> Table:
-    """Mark the loads whose demand the market decides: bids, and those that may be shed."""
+    """Mark the loads whose demand the market decides: those that choose (by a bid, or to meet an
+    energy need), and those that may be shed."""
     own = loads["voll_usd_mwh"]
     voll = np.where(np.isnan(own), settings.voll_usd_mwh or np.nan, own)
     bids = has_curve(loads, "bid")
-    sheddable = ~bids & ~np.isnan(voll) & (loads["p_mw"] > 0)
+    chooses = bids | ~np.isnan(loads["energy_need_mwh"])
+    sheddable = ~chooses & ~np.isnan(voll) & (loads["p_mw"] > 0)
     q_per_p = loads["q_mvar"] / np.where(loads["p_mw"] == 0, np.inf, loads["p_mw"])
     return loads.with_columns(
-        voll_usd_mwh=voll, bids=bids, sheddable=sheddable, flexible=bids | sheddable, q_per_p=q_per_p
+        voll_usd_mwh=voll, bids=bids, chooses=chooses, sheddable=sheddable, flexible=chooses | sheddable, q_per_p=q_per_p
     )
 
 
@@ -195,6 +231,6 @@ def _islands(size: int, *links: Table) -> Array:
 
 
 def _has_source(tables: Mapping[str, Table]) -> Array:
-    """Whether a generator can reach each bus, over branches or DC lines."""
+    """Whether a generator or storage can reach each bus, over branches or DC lines."""
     reach = _islands(len(tables["buses"]), tables["branches"], tables["dc_lines"])
-    return np.isin(reach, reach[tables["generators"]["at"]])
+    return np.isin(reach, reach[np.append(tables["generators"]["at"], tables["storage"]["at"])])

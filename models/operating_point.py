@@ -32,6 +32,10 @@ def flow_table(rows: Table, at_from: Array, at_to: Array, is_ac: bool) -> Table:
     return keyed(rows, p_from_mw=at_from.real, q_from_mvar=q_from, p_to_mw=at_to.real, q_to_mvar=q_to)
 
 
+def storage_table(rows: Table, charge: Array, discharge: Array, energy: Array) -> Table:
+    return keyed(rows, p_mw=discharge - charge, charge_mw=charge, discharge_mw=discharge, energy_mwh=energy)
+
+
 def branch_table(network: Network, vm_pu: Array | None, va_rad: Array) -> Table:
     """Flows, and `loading`: the share of its rating that each branch uses. No `vm_pu` means DC."""
     branches = network.branches
@@ -73,7 +77,7 @@ def _mismatch(network: Network, tables: Mapping[str, Table], power: str, unit: s
         if "from_at" in rows:
             for end in ("from", "to"):
                 total += network.by_bus(rows[f"{end}_at"], tables[name][f"{power}_{end}_{unit}"])
-        elif name != "buses" and name in tables:
+        elif name in ("generators", "loads") or (name == "storage" and power == "p"):
             sign = 1 if name == "loads" else -1
             total += sign * network.by_bus(rows["at"], tables[name][f"{power}_{unit}"])
     return total
@@ -90,7 +94,7 @@ def _excesses(
     yield "buses", "the active balance", np.abs(p_mismatch) / base
     yield "generators", "the output limits", _outside(p, units["p_min_mw"], units["p_max_mw"]) / base
     bid = _outside(tables["loads"]["p_mw"], loads["p_min_mw"], loads["p_mw"])
-    yield "loads", "the bid", np.where(loads["bids"], bid, 0) / base
+    yield "loads", "the bid", np.where(loads["chooses"], bid, 0) / base
     sent = tables["dc_lines"]["p_from_mw"]
     yield "dc_lines", "the flow limits", _outside(sent, lines["p_min_mw"], lines["p_max_mw"]) / base
     rated = np.isfinite(branches["rating_mva"])
@@ -99,6 +103,7 @@ def _excesses(
     across = network.incidence @ tables["buses"]["va_deg"]
     beyond = _outside(across, branches["angle_min_deg"], branches["angle_max_deg"])
     yield "branches", "the angle limits", np.radians(beyond)
+    yield from _excesses_over_time(network, tables)
     if not is_ac:
         return
     q_mismatch = _mismatch(network, tables, "q", "mvar") - buses["shunt_mvar"] * vm**2
@@ -117,3 +122,29 @@ def _excesses(
         injected = -tables["dc_lines"][f"q_{end}_mvar"]
         beyond = _outside(injected, lines[f"q_{end}_min_mvar"], lines[f"q_{end}_max_mvar"])
         yield "dc_lines", "the reactive limits", beyond / base
+
+
+def _excesses_over_time(network: Network, tables: Mapping[str, Table]) -> Iterator[tuple[str, str, Array]]:
+    base, units, loads, storage = network.base_mva, network.generators, network.loads, network.storage
+    if np.isfinite(units["ramp_up_mw_h"]).any() or np.isfinite(units["ramp_down_mw_h"]).any():
+        output, hours, earlier = tables["generators"]["p_mw"], units["weight"], network.earlier(units)
+        is_first = units["copy"] == 0
+        rate = (output - np.where(is_first, units["p_initial_mw"], output[earlier])) / np.where(is_first, hours, (hours + hours[earlier]) / 2)
+        too_fast = _outside(rate, -units["ramp_down_mw_h"], units["ramp_up_mw_h"]) * hours
+        yield "generators", "the ramp limits", np.where(np.isnan(rate), 0, too_fast) / base
+    if (needs := ~np.isnan(loads["energy_need_mwh"])).any():
+        taken = np.bincount(loads["row"], tables["loads"]["p_mw"] * loads["weight"])[loads["row"]]
+        yield "loads", "the energy need", np.where(needs, np.abs(taken - loads["energy_need_mwh"]), 0) / base
+    if len(storage) and "held_mw" not in storage:
+        state, energy = tables["storage"], tables["storage"]["energy_mwh"]
+        is_given = (storage["copy"] == 0) & ~np.isnan(storage["energy_initial_mwh"])
+        before = np.where(is_given, storage["energy_initial_mwh"], energy[network.earlier(storage)])
+        stored = state["charge_mw"] * storage["charge_efficiency"] - state["discharge_mw"] / storage["discharge_efficiency"]
+        yield "storage", "the energy balance", np.abs(before + stored * storage["weight"] - energy) / base
+        yield "storage", "the energy limits", _outside(energy, storage["energy_min_mwh"], storage["energy_max_mwh"]) / base
+    if len(network.reserves):
+        held = tables["generators"]
+        room = _outside(held["p_mw"], units["p_min_mw"] + held["reserve_down_mw"], units["p_max_mw"] - held["reserve_up_mw"])
+        yield "generators", "the room for reserves", room / base
+        for way in ("up", "down"):
+            yield "reserves", "the requirement", (network.reserves[f"{way}_mw"] - tables["reserves"][f"{way}_mw"]) / base

@@ -22,6 +22,8 @@ class Solution:
 
     buses: vm_pu, va_deg, lmp_p, lmp_q, each component, and `q_` + each component for lmp_q
     generators, loads: p_mw, q_mvar
+    storage: p_mw (delivered, less drawn), charge_mw, discharge_mw, energy_mwh (at the end)
+    reserves: up_mw, down_mw (held), up_price, down_price
     branches, dc_lines: p_from_mw, q_from_mvar, p_to_mw, q_to_mvar, all flowing *into* the line
 
     `limits` lists those that bind. `causes()` says what each adds to each bus's price; it is a
@@ -35,6 +37,8 @@ class Solution:
     limits: Table
     causes: Callable[[], Table]
     warnings: tuple[str, ...] = ()
+    # What only some clearings have to tell, such as the outages that would split the network.
+    details: Mapping[str, Any] = field(default_factory=dict)
     solver: Mapping[str, Any] = field(default_factory=dict)
     timings: Mapping[str, float] = field(default_factory=dict)
 
@@ -58,7 +62,7 @@ class Solution:
         """What each load that is served would draw at 1 p.u."""
         loads = self.network.loads
         served = loads["p_mw"] - self.tables["loads"]["shed_mw"]
-        served = np.where(loads["bids"], self.tables["loads"]["p_mw"], served)
+        served = np.where(loads["chooses"], self.tables["loads"]["p_mw"], served)
         return served + 1j * np.where(loads["flexible"], served * loads["q_per_p"], loads["q_mvar"])  # type: ignore[no-any-return]
 
     def line_power(self, table: str, end: str) -> Array:
@@ -72,6 +76,7 @@ class Solution:
         network, lines = self.network, self.network.dc_lines
         total = network.by_bus(network.loads["at"], self.power("loads"))
         total -= network.by_bus(network.generators["at"], self.power("generators"))
+        total -= network.by_bus(network.storage["at"], self.tables["storage"]["p_mw"])
         for end in ("from", "to"):
             total += network.by_bus(lines[f"{end}_at"], self.line_power("dc_lines", end))
         return total

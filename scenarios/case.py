@@ -16,6 +16,7 @@ import pandas as pd
 from scenarios.coercion import TableLike, coerce
 from scenarios.draft import Draft
 from scenarios.errors import Fault, InputError, suggest
+from scenarios.horizon.section import Horizon
 from scenarios.reliability.section import Reliability
 from scenarios.resources.section import Simulation
 from scenarios.schema import ROW_NAMES, TABLES
@@ -29,6 +30,7 @@ SECTIONS: dict[str, type[Section]] = {
     "settings": Settings,
     "reliability": Reliability,
     "simulation": Simulation,
+    "horizon": Horizon,
 }
 
 
@@ -47,6 +49,7 @@ class Case:
     settings: Settings
     reliability: Reliability
     simulation: Simulation
+    horizon: Horizon
     _tables: dict[str, Table]
 
     def __init__(
@@ -129,6 +132,14 @@ class Case:
     @property
     def dc_lines(self) -> pd.DataFrame:
         return self._tables["dc_lines"].frame()
+
+    @property
+    def storage(self) -> pd.DataFrame:
+        return self._tables["storage"].frame()
+
+    @property
+    def reserves(self) -> pd.DataFrame:
+        return self._tables["reserves"].frame()
 
     @cached_property
     def fingerprint(self) -> str:

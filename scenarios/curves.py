@@ -45,7 +45,7 @@ class Curves:
             coefficients[row, 3 : 3 + len(higher[row])] = higher[row]
         segments = [
             (row, slope := (y1 - y0) / (x1 - x0), y0 - slope * x0)
-            for row in np.flatnonzero(points.astype(bool))
+            for row in points.astype(bool).nonzero()[0]
             for (x0, y0), (x1, y1) in zip(points[row], points[row][1:], strict=False)
         ]
         rows, slopes, intercepts = np.array(segments, dtype=float).reshape(-1, 3).T
@@ -57,7 +57,7 @@ class Curves:
         for coefficient in self.coefficients.T[::-1]:
             total = total * power + coefficient
         envelope = np.min if self.concave else np.max
-        for row in np.unique(self.segment_row):
+        for row in dict.fromkeys(self.segment_row.tolist()):
             total[..., row] += envelope(self._lines(row, power), axis=-1)
         return total
 
@@ -67,7 +67,7 @@ class Curves:
         for order in range(self.coefficients.shape[1] - 1, 0, -1):
             total = total * power + order * self.coefficients[:, order]
         choose = np.argmin if self.concave else np.argmax
-        for row in np.unique(self.segment_row):
+        for row in dict.fromkeys(self.segment_row.tolist()):
             slopes = self.segment_slope[self.segment_row == row]
             total[..., row] += slopes[choose(self._lines(row, power), axis=-1)]
         return total

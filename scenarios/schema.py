@@ -114,6 +114,13 @@ GENERATORS = (
     *_range("qc2", "MVAr", nan, nan, "reactive output at `pc2_mw`"),
     _number("p_start_mw", "MW", nan, "Output in the file: a start, never a limit"),
     _number("q_start_mvar", "MVAr", nan, "Reactive output in the file"),
+    _ceiling("ramp_up_mw_h", "MW/h", inf, "Fastest rise between periods"),
+    _ceiling("ramp_down_mw_h", "MW/h", inf, "Fastest fall between periods"),
+    _number("p_initial_mw", "MW", nan, "Output before the first period, for the ramp limits"),
+    _ceiling("reserve_up_max_mw", "MW", 0.0, "Most upward reserve that it offers"),
+    _number("reserve_up_usd_mwh", "$/MWh", 0.0, "Price of that, per MW held for an hour"),
+    _ceiling("reserve_down_max_mw", "MW", 0.0, "Most downward reserve that it offers"),
+    _number("reserve_down_usd_mwh", "$/MWh", 0.0, "Price of that, per MW held for an hour"),
     *_OUTAGES,
     _ORIGIN,
 )
@@ -122,9 +129,10 @@ LOADS = (
     _ID,
     _BUS,
     _IN_SERVICE,
-    _number("p_mw", "MW", REQUIRED, "Demand at 1 p.u.; with a bid, the most it takes"),
+    _number("p_mw", "MW", REQUIRED, "Demand at 1 p.u.; with a bid or a need, the most it takes"),
     _number("q_mvar", "MVAr", 0.0, "Reactive demand at `p_mw`; the power factor stays fixed"),
-    _number("p_min_mw", "MW", 0.0, "With a bid, the least it takes", least=0),
+    _number("p_min_mw", "MW", 0.0, "With a bid or a need, the least it takes", least=0),
+    _number("energy_need_mwh", "MWh", nan, "Energy to take, whenever is cheapest", least=0),
     *_curve("bid", "MW", nan, "Value of consumption (none: a fixed load)"),
     _number("voll_usd_mwh", "$/MWh", nan, "Value of lost load: shed at this price", least=0),
     _number("interruption_usd_mwh", "$/MWh", 0.0, "Cost of an outage's curtailment", least=0),
@@ -151,6 +159,7 @@ BRANCHES = (
     _number("tap_ratio", "", 1.0, "Off-nominal ratio, on the from side", least=1e-3),
     _number("shift_deg", "°", 0.0, "Phase shift; positive delays the to side"),
     _ceiling("rating_mva", "MVA", inf, "Flow limit, as the `flow_limit` setting reads it"),
+    _ceiling("emergency_rating_mva", "MVA", nan, "Flow limit after an outage; else `rating_mva`"),
     _number("angle_min_deg", "°", -inf, "Least from-angle less to-angle", unlimited=-inf),
     _number("angle_max_deg", "°", inf, "Most from-angle less to-angle", unlimited=inf),
     *_OUTAGES,
@@ -171,6 +180,31 @@ DC_LINES = (
     _ORIGIN,
 )
 
+STORAGE = (
+    _ID,
+    _BUS,
+    _IN_SERVICE,
+    _number("charge_max_mw", "MW", REQUIRED, "Most power drawn", least=0),
+    _number("discharge_max_mw", "MW", REQUIRED, "Most power delivered", least=0),
+    _number("energy_min_mwh", "MWh", 0.0, "Least stored energy", least=0),
+    _number("energy_max_mwh", "MWh", REQUIRED, "Most stored energy", least=0),
+    _number("charge_efficiency", "", 1.0, "Stored per MWh drawn", least=0.01, most=1),
+    _number("discharge_efficiency", "", 1.0, "Delivered per MWh taken out", least=0.01, most=1),
+    _number("energy_initial_mwh", "MWh", nan, "At the start; else the same as at the end"),
+    _number("energy_final_mwh", "MWh", nan, "At the end; else the same as at the start"),
+    _number("wear_usd_mwh", "$/MWh", 0.0, "Cost per MWh delivered", least=0),
+    _ORIGIN,
+)
+
+RESERVES = (
+    _ID,
+    _IN_SERVICE,
+    Column("zone", "text", "", "", "The buses whose generators count; blank for all"),
+    _number("up_mw", "MW", 0.0, "Upward reserve required", least=0),
+    _number("down_mw", "MW", 0.0, "Downward reserve required", least=0),
+    _ORIGIN,
+)
+
 TABLES: dict[str, dict[str, Column]] = {
     table: {column.name: column for column in columns}
     for table, columns in {
@@ -179,6 +213,8 @@ TABLES: dict[str, dict[str, Column]] = {
         "loads": LOADS,
         "branches": BRANCHES,
         "dc_lines": DC_LINES,
+        "storage": STORAGE,
+        "reserves": RESERVES,
     }.items()
 }
 
@@ -189,4 +225,6 @@ ROW_NAMES = {
     "loads": ("load", "L"),
     "branches": ("branch", "B"),
     "dc_lines": ("DC line", "DC"),
+    "storage": ("storage", "S"),
+    "reserves": ("reserve", "R"),
 }

@@ -42,6 +42,8 @@ def find_faults(tables: Mapping[str, Table]) -> list[Fault]:
     faults += _branches(tables["branches"])
     faults += _capability_curves(tables["generators"])
     faults += _loads(tables["loads"])
+    faults += _storage(tables["storage"])
+    faults += _reserves(tables["reserves"], tables["buses"])
     return faults
 
 
@@ -124,7 +126,7 @@ def _branches(branches: Table) -> Iterator[Fault]:
     problem = "r and x are both 0 between buses {from_bus} and {to_bus}"
     remedy = "Merge the two buses, or give the branch its real impedance"
     yield from faults_where("branches", branches, short, "x_pu", problem, remedy)
-    closed = live & (branches["rating_mva"] == 0)
+    closed = live & ((branches["rating_mva"] == 0) | (branches["emergency_rating_mva"] == 0))
     remedy = "Leave it blank for no limit, or take the branch out of service"
     yield from faults_where("branches", branches, closed, "rating_mva", "the rating is 0", remedy)
 
@@ -141,7 +143,7 @@ def _capability_curves(generators: Table) -> Iterator[Fault]:
 
 
 def _loads(loads: Table) -> Iterator[Fault]:
-    bids = has_curve(loads, "bid")
+    bids = has_curve(loads, "bid") | ~np.isnan(loads["energy_need_mwh"])
     models = voltage_model_count(loads)
     checks = [
         (
@@ -159,7 +161,7 @@ def _loads(loads: Table) -> Iterator[Fault]:
         (
             bids & (models > 0),
             "bid_usd_mwh",
-            "it has both a bid and a voltage model",
+            "it has both a bid or an energy need, and a voltage model",
             "A bid states what is really drawn: remove one, or split the load in two",
         ),
         (
@@ -177,3 +179,19 @@ def _loads(loads: Table) -> Iterator[Fault]:
     ]
     for wrong, field, problem, remedy in checks:
         yield from faults_where("loads", loads, loads["in_service"] & wrong, field, problem, remedy)
+
+
+def _storage(storage: Table) -> Iterator[Fault]:
+    for field in ("energy_initial_mwh", "energy_final_mwh"):
+        energy = storage[field]
+        outside = (energy < storage["energy_min_mwh"]) | (energy > storage["energy_max_mwh"])
+        problem = f"{field} {{{field}:g}} is outside {{energy_min_mwh:g}} to {{energy_max_mwh:g}} MWh"
+        yield from faults_where("storage", storage, storage["in_service"] & outside, field, problem, "Correct it")
+
+
+def _reserves(reserves: Table, buses: Table) -> Iterator[Fault]:
+    if len(reserves):
+        zones = {"", *buses["zone"]}
+        unknown = np.array([zone not in zones for zone in reserves["zone"]])
+        problem, remedy = "no bus is in zone {zone}", "Set the buses' `zone`, or leave it blank for all"
+        yield from faults_where("reserves", reserves, unknown, "zone", problem, remedy)

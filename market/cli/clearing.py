@@ -13,6 +13,10 @@ from market.cli.common import chosen, handled, rule_names, solver_options
 from market.cli.present import present
 
 Explain = Annotated[str | None, typer.Option(metavar="BUS", help="Give the reasons for one bus's price.")]
+Period = Annotated[int | None, typer.Option(metavar="N", help="The period to explain. [default: the dearest]")]
+Secure = Annotated[
+    bool | None, typer.Option("--n-1/--no-n-1", help="DC model: withstand any one line outage. [default: the case's]", show_default=False)
+]
 
 
 def clear(
@@ -23,8 +27,11 @@ def clear(
     ] = "lmp",
     model: common.Model = None,
     flow_limit: common.Limit = None,
+    n_minus_1: Secure = None,
     dg_share: common.DgShare = None,
     explain: Explain = None,
+    period: Period = None,
+    report: common.Report = None,
     as_json: common.AsJson = False,
     out: common.Out = None,
     solver: common.Solver = "ipopt",
@@ -37,11 +44,12 @@ def clear(
             pricing,
             model=chosen(model),
             flow_limit=chosen(flow_limit),
+            n_minus_1=n_minus_1,
             dg_share=dg_share,
             solver=solver,
             solver_options=solver_options(solver_option),
         )
-        present(result, as_json, out, explain=explain)
+        present(result, as_json, out, explain=explain, period=period, report=report)
 
 
 def compare(
@@ -49,7 +57,9 @@ def compare(
     rules: common.Rules = None,
     model: common.Model = None,
     flow_limit: common.Limit = None,
+    n_minus_1: Secure = None,
     dg_share: common.DgShare = None,
+    report: common.Report = None,
     as_json: common.AsJson = False,
     out: common.Out = None,
     solver: common.Solver = "ipopt",
@@ -62,18 +72,21 @@ def compare(
             rule_names(rules),
             model=chosen(model),
             flow_limit=chosen(flow_limit),
+            n_minus_1=n_minus_1,
             dg_share=dg_share,
             solver=solver,
             solver_options=solver_options(solver_option),
         )
-        present(comparison, as_json, out)
+        present(comparison, as_json, out, report=report)
 
 
 def show(
     saved: Annotated[Path, typer.Argument(metavar="DIR", help="A folder written by --out.")],
     explain: Explain = None,
+    period: Period = None,
+    report: common.Report = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Open a saved result."""
     with handled(as_json):
-        present(market.open_result(saved), as_json, explain=explain)
+        present(market.open_result(saved), as_json, explain=explain, period=period, report=report)

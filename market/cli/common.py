@@ -41,6 +41,7 @@ DgShare = Annotated[
 Rules = Annotated[str | None, typer.Option(metavar="A,B", help="Pricing rules. [default: all]")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save the result there as CSV and JSON.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained report.")]
 Solver = Annotated[str, typer.Option(metavar="NAME", help="ipopt, or pounce (an extra).")]
 SolverOption = Annotated[
     list[str] | None,

@@ -85,6 +85,7 @@ class Outcome(Prices):
     """What our own rules may add to their prices."""
 
     billed_mw: Array | None = None  # where loads pay for more or less than they draw
+    storage_price: Array | None = None
     # Where the rule dispatches differently from the Clearing.
     solution: Solution | None = None
     # Result columns to add or replace, by table; further tables; and single figures.

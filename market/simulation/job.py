@@ -69,7 +69,7 @@ class Job:
         network = self.network
         widths = dict.fromkeys(BUS_FIELDS, len(network.buses))
         widths |= dict.fromkeys(PARTICIPANT_FIELDS, len(network.generators) + len(network.loads))
-        return {rule: {name: np.full((size, width), np.nan) for name, width in widths.items()} for rule in self.rules}
+        return {rule: {name: np.full((size, width), np.nan, order="F") for name, width in widths.items()} for rule in self.rules}
 
     def run(self, number: int) -> Chunk:
         rows = self.rows(number)

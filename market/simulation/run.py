@@ -25,6 +25,7 @@ from models.network import Network
 from models.opf.preflight import require_clearable
 from models.opf.warnings import network_warnings
 from scenarios.errors import InfeasibleError, InputError, Shortfall, SolverError
+from scenarios.horizon.profiles import require_one_period
 from scenarios.loading import Source, load
 from scenarios.resources.snapshots import Plan
 from scenarios.table import Table
@@ -64,6 +65,7 @@ def simulate(
     method = method or ("series" if series is not None else "monte-carlo" if samples is not None else None)
     file = series if isinstance(series, str | PathLike) else None
     case = configured(case, "simulation", method=method, samples=samples, seed=seed, series=file)
+    require_one_period(case, "A simulation's snapshots are independent")
     require_clearable(Network.of(case), case.settings.model)
     chosen = choose_rules([name for name in RULES if name not in _ONE_MARKET] if rules is None else rules)
     skipped = {name: _ONE_MARKET[name] for name in chosen if name in _ONE_MARKET}

@@ -11,7 +11,7 @@ from scenarios.table import Array
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _VALUES_AT_ONCE = 500_000
-_IN_MEMORY_BYTES = 4_000_000
+_IN_MEMORY_BYTES = 1_000_000
 
 
 class Means:

@@ -13,6 +13,7 @@ from models.opf.batch import BatchClearing, Conditions, substation_of
 from models.opf.preflight import require_clearable
 from scenarios.case import Case
 from scenarios.errors import InputError, suggest
+from scenarios.horizon.profiles import require_one_period
 from scenarios.resources.snapshots import Plan, Snapshots
 from scenarios.table import Array, sum_by
 
@@ -31,6 +32,7 @@ class _Day:
 
 class Study:
     def __init__(self, case: Case, like: str | None, q_per_p: float, weights: Array, cost_usd_mwh: float) -> None:
+        require_one_period(case, "Siting takes each hour on its own")
         self.network = network = Network.of(case)
         require_clearable(network, "ac")
         substation = substation_of(network)

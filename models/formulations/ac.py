@@ -9,6 +9,7 @@ import numpy as np
 from pyomo.core import Block, cos, sin
 
 from models.formulations.costs import add_cost, minimise_cost
+from models.formulations.coupling import add_energy_needs, add_ramp_limits, add_storage
 from models.formulations.declare import (
     Expression,
     Limit,
@@ -29,6 +30,7 @@ from models.formulations.dispatch import (
     flexible_loads,
     net_withdrawal,
 )
+from models.formulations.reserves import add_reserves
 from models.network import Network
 from scenarios.load_models import VoltageResponse
 
@@ -36,6 +38,10 @@ from scenarios.load_models import VoltageResponse
 def ac_opf(network: Network, model: Model | None = None) -> Model:
     model = base_model(network, model)
     add_dispatch(model)
+    add_storage(model)
+    add_ramp_limits(model)
+    add_energy_needs(model)
+    add_reserves(model)
     add_ac_network(model)
     minimise_cost(model)
     return model

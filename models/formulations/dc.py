@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from models.formulations.costs import minimise_cost
+from models.formulations.coupling import add_energy_needs, add_ramp_limits, add_storage
 from models.formulations.declare import Expression, Model, constraint, parameter
 from models.formulations.dispatch import (
     add_angle_limits,
@@ -16,6 +17,7 @@ from models.formulations.dispatch import (
     base_model,
     net_withdrawal,
 )
+from models.formulations.reserves import add_reserves
 from models.network import Network
 from scenarios.table import Array
 
@@ -23,6 +25,10 @@ from scenarios.table import Array
 def dc_opf(network: Network, model: Model | None = None) -> Model:
     model = base_model(network, model)
     add_dispatch(model)
+    add_storage(model)
+    add_ramp_limits(model)
+    add_energy_needs(model)
+    add_reserves(model)
     add_dc_network(model)
     minimise_cost(model)
     return model

@@ -23,6 +23,10 @@ Model: TypeAlias = Any  # Pyomo has no type annotations
 Expression: TypeAlias = Any
 
 
+# Limits that state how much is needed, rather than how much is allowed.
+REQUIREMENTS = ("energy need", "upward requirement", "downward requirement")
+
+
 class ShapeChangedError(Exception):
     """The new network needs other equations, not just other numbers."""
 
@@ -44,11 +48,12 @@ class Limit:
     price_part: str | None = None
     squared: bool = False
     screened: bool = False  # few of these bind, so they are left out until they come close
+    qualifiers: Array | None = None  # words that tell apart several limits on one element
 
     @property
     def elastic(self) -> bool:
         """Whether to name it when a market cannot clear. A unit's own range is taken as given."""
-        return self.price_part is not None or self.kind in ("ramp", "reserve", "energy")
+        return self.price_part is not None or self.kind in ("ramp", "energy", *REQUIREMENTS)
 
 
 def _listed(values: Any, size: int) -> list[Any]:

@@ -160,7 +160,8 @@ def _choose(
         else:
             widths[group] = np.abs(own @ (ends[0] - ends[1]))
         if widths[group].max() > tolerance:
-            options = (furthest(sign * own.sum(axis=0), held) for sign in (1, -1))
+            tighter = np.where(sides[group] == -1, -1, 1) @ own
+            options = (furthest(sign * tighter, held) for sign in (1, -1))
             chosen = next((option for option in options if option is not None), None)
             step = step if chosen is None else chosen
         _, strengths, fixed = np.linalg.svd(np.vstack([held, own]), full_matrices=False)

@@ -20,8 +20,6 @@ _ALWAYS: Options = {
     "sb": "yes",
     "tol": 1e-8,
     "constr_viol_tol": 1e-7,
-    # Unscaled, in $/h: one very dear offer must not coarsen all the other prices.
-    "compl_inf_tol": 1e-6,
     "acceptable_constr_viol_tol": 1e-7,
     # Rounding keeps networks with tiny impedances just above `tol`: do not linger there.
     "acceptable_iter": 2,
@@ -71,7 +69,10 @@ def run_attempt(
     if not attempt.screen:
         solver.admit_all()
     own = _IPOPT if choice.name == "ipopt" else {}
-    options = {**_ALWAYS, **own, **attempt.options, **choice.options}
+    # Unscaled, in $/h, so that one very dear offer cannot coarsen all the other prices. Rounding
+    # grows with the size of a problem, so a small one can be held to more.
+    slackness = {"compl_inf_tol": min(1e-6, 3e-11 * len(problem.x_start))}
+    options = {**_ALWAYS, **slackness, **own, **attempt.options, **choice.options}
     return solver.solve(problem, attempt.start, choice.name, options, effort)
 
 

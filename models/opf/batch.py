@@ -40,7 +40,7 @@ class Conditions:
         extra = np.zeros(highest.shape)
         if snapshots.price_usd_mwh is not None:
             extra[:, substation] = snapshots.price_usd_mwh - np.nan_to_num(units["cost_usd_mwh"][substation])
-        demand = np.empty((len(highest), len(loads)), dtype=complex)
+        demand = np.empty((len(highest), len(loads)), dtype=complex, order="F")
         demand.real = snapshots.p_factor[:, loads["row"]] * loads["p_mw"]
         demand.imag = snapshots.q_factor[:, loads["row"]] * loads["q_mvar"]
         return cls(demand, np.minimum(units["p_min_mw"], highest), highest, extra)
@@ -103,13 +103,14 @@ class BatchClearing:
         """None for a network that this path does not cover."""
         substation = substation_of(network)
         is_plain = not len(network.dc_lines) and np.isnan(network.generators["pc1_mw"]).all()
+        is_plain = is_plain and not len(network.reserves) and np.isnan(network.generators["p_initial_mw"]).all()
         if substation is None or not is_plain or network.settings.model != "ac" or len(network.dark["loads"]):
             return None
         return cls(network, substation) if np.isfinite(network.buses["vm_max_pu"][network.references[0]]) else None
 
     def power_flows(self, demand: Array, output: Array, extra_injection: Array | float = 0.0) -> Flows:
         network, single, output = self.network, self.flow.single, output * self.is_other
-        injection = np.ascontiguousarray(network.by_bus(network.generators["at"], output)) + extra_injection
+        injection = network.by_bus(network.generators["at"], output) + extra_injection
         voltage = self.flow.solve(demand, injection)
         outflow, drawn = single.outflow_mva(voltage), single.loads.drawn(demand, np.abs(voltage))
         source = self.flow.source
@@ -140,6 +141,8 @@ class BatchClearing:
             # A feeder mostly lacks reactive power, so the first guess gives it a small price.
             batch = self._attempt(conditions, self._guess(conditions, self.rough_price(conditions) + 0.01j))
             for _ in range(_GUESSES - 1):
+                if batch.is_optimal.all():
+                    break
                 better = self._guess(conditions, batch.lmp[:, self.network.generators["at"]])
                 changed = ((better != batch.flows.output) & self.is_other).any(axis=1)
                 again = np.flatnonzero(~batch.is_optimal & changed & np.isfinite(batch.lmp).all(axis=1))

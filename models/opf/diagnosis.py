@@ -13,7 +13,7 @@ from math import ceil, floor, log10
 
 import numpy as np
 
-from models.formulations.declare import Limit
+from models.formulations.declare import REQUIREMENTS, Limit
 from models.network import Network
 from models.nlp.compiler import CompiledModel
 from models.nlp.elastic import Elastic
@@ -64,7 +64,8 @@ class Doctor:
             if x is not None and not found:
                 return Diagnosis([], x)
             if shortfalls:
-                found = [replace(s, message=f"Or else: {s.message}") for s in found]
+                is_new = {s.message for s in found} != {s.message for s in shortfalls}
+                found = [replace(s, message=f"Or else: {s.message}") for s in found if is_new]
             shortfalls += found
         return Diagnosis(shortfalls)
 
@@ -72,6 +73,7 @@ class Doctor:
         """Then no change to the network's limits can help."""
         loads, units = self.network.loads, self.network.generators
         firm = np.where(loads["flexible"], 0, loads["p_mw"]).sum()
+        firm -= self.network.storage["discharge_max_mw"].sum()
         return bool(units["p_max_mw"].sum() < firm or units["p_min_mw"].sum() > 1.5 * loads["p_mw"].sum() > 0)
 
     def _relaxable(self, with_balances: bool) -> list[Placed]:
@@ -138,21 +140,21 @@ class Doctor:
         for at in np.flatnonzero(excess != 0):
             allowed, needed = family.user_value(np.array([bound[at], bound[at] + excess[at]]))
             if abs(needed - allowed) > _NOTICEABLE_PU * limit.scale:
-                element = int(limit.elements[at])
-                worst[element].append(self._shortfall(limit, element, float(allowed), float(needed)))
+                worst[int(limit.elements[at])].append(self._shortfall(limit, int(at), float(allowed), float(needed)))
         found = [max(ends, key=lambda s: s.amount) for ends in worst.values()]
         return sorted(found, key=lambda s: -s.amount)
 
-    def _shortfall(self, limit: Limit, element: int, allowed: float, needed: float) -> Shortfall:
-        rows = self.network.tables[limit.table]
-        if limit.kind == "flow":
+    def _shortfall(self, limit: Limit, member: int, allowed: float, needed: float) -> Shortfall:
+        rows, element = self.network.tables[limit.table], limit.elements[member]
+        name = describe(limit, member, rows.ids[element], 1 if needed > allowed else -1)
+        if limit.kind in ("flow", "ramp"):
             allowed, needed = abs(allowed), abs(needed)
-        name = describe(limit, rows.ids[element], 1 if needed > allowed else -1)
         if "from_bus" in rows:
-            name += f" (bus {rows['from_bus'][element]} to {rows['to_bus'][element]})"
+            name = name.replace(f" {rows.ids[element]}", f" {rows.ids[element]} (bus {rows['from_bus'][element]} to {rows['to_bus'][element]})", 1)
         unit, amount = limit.unit, abs(needed - allowed)
-        message = (
-            f"the {name} is {allowed:.6g} {unit}{in_period(self.network, rows['copy'][element])}; "
-            f"{_outwards(needed, needed > allowed):.6g} {unit} would serve ({amount:.3g} {unit} short)"
-        )
+        when = "" if limit.kind == "energy need" else in_period(self.network, rows["copy"][element])
+        remedy = f"{_outwards(needed, needed > allowed):.6g} {unit} would serve"
+        if limit.kind in REQUIREMENTS:
+            remedy = f"only {needed:.6g} {unit} can be had" if needed < allowed else f"at least {needed:.6g} {unit} is taken"
+        message = f"the {name} is {allowed:.6g} {unit}{when}; {remedy} ({amount:.3g} {unit} short)"
         return Shortfall(limit.kind, rows.ids[element], amount, unit, message)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from time import perf_counter
@@ -14,6 +15,7 @@ from pyomo.core import Constraint
 
 from models.formulations import ac, dc
 from models.formulations.declare import Expression, Model, ShapeChangedError
+from models.formulations.security import set_outage_limits
 from models.network import Network
 from models.nlp.backends import DIVERGED, BadOptionError
 from models.nlp.compiler import CompiledModel
@@ -33,6 +35,7 @@ from models.operating_point import TOLERANCE_PU, largest_violation
 from models.opf.diagnosis import Doctor
 from models.opf.extract import state_tables
 from models.opf.limits import binding_limits, place_limits, users_rows
+from models.opf.marginal import with_marginal_values
 from models.opf.preflight import require_clearable
 from models.opf.prices import Decomposition
 from models.opf.starts import Estimates
@@ -41,6 +44,7 @@ from models.opf.warnings import (
     dc_line_warnings,
     network_warnings,
     price_warnings,
+    reserve_warnings,
     shedding_warnings,
 )
 from models.solution import ModelName, Solution
@@ -75,7 +79,8 @@ class Opf:
         # Pyomo makes many small objects, and the collector would walk them again and again.
         with PauseGC():
             self.network, self._model = network, self._formulation(network, None)
-        self._own = frozenset(c.name for c in self._model.component_objects(Constraint))
+        declared = (c.name for c in self._model.component_objects(Constraint))
+        self._own = frozenset([*declared, "security.flow_limit"])
         self._shared = False
         self._compiled: CompiledModel | None = None
         self._previous: Point | None = None
@@ -85,6 +90,30 @@ class Opf:
         """Whoever holds the model may change it, so from now on each solve compiles it anew."""
         self._shared = True
         return self._model
+
+    def secure(self, cases: Table | None) -> None:
+        """Limit the flows after these outages, in place of any earlier ones."""
+        if cases is not None or hasattr(self._model, "security"):
+            set_outage_limits(self._model, cases)
+            self._compiled = None
+
+    @contextmanager
+    def storage_directions(self) -> Iterator[Callable[[Array, Array], None]]:
+        """Gives a function that bars charging at some positions and discharging at others,
+        until the block ends."""
+        before: list[tuple[Any, float]] = []
+
+        def bar(charging: Array, discharging: Array) -> None:
+            for power, positions in ((self._model.charge, charging), (self._model.discharge, discharging)):
+                for label in self.network.storage["label"][positions].tolist():
+                    before.append((power[label], power[label].ub))
+                    power[label].setub(0.0)
+
+        try:
+            yield bar
+        finally:
+            for member, upper in reversed(before):
+                member.setub(upper)
 
     def flow_mw(self, branch: str) -> Expression:
         branches = self.network.branches
@@ -97,6 +126,7 @@ class Opf:
 
     def update(self, network: Network) -> None:
         require_clearable(network, self.name)
+        self.secure(None)
         started = perf_counter()
         try:
             if network.settings.flow_limit != self.network.settings.flow_limit:
@@ -209,20 +239,19 @@ class Opf:
         buses = tables["buses"].with_columns(
             **parts.columns(), lmp_is_unique=spreads[0] <= PRICE_RESOLUTION
         )
-        units = tables["generators"].with_columns(
-            is_marginal=optimum.bound_side[compiled.columns("pg")] == 0
-        )
+        tables = with_marginal_values(network, compiled, optimum, tables, spread)
         limits = binding_limits(network, optimum, self._placed, self._users)
         warnings = [
             *shedding_warnings(network, tables["loads"]),
             *network_warnings(network),
             *price_warnings(buses, spreads),
+            *reserve_warnings(tables["reserves"]),
             *dc_line_warnings(network, tables["dc_lines"]),
         ]
         objective = self._solver.callbacks(optimum.problem).objective(point.x) + network.cut_off_cost
         causes = cache(partial(parts.causes, limits))
         return Solution(
-            network, self.name, objective, {**tables, "buses": buses, "generators": units}, limits, causes, tuple(warnings)
+            network, self.name, objective, {**tables, "buses": buses}, limits, causes, tuple(warnings)
         )
 
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from models.formulations.reserves import WAYS, offering_rows
 from models.network import Network
 from models.nlp.compiler import CompiledModel
 from models.nlp.problem import Problem
-from models.operating_point import branch_table, flow_table, keyed, power_table
+from models.operating_point import branch_table, flow_table, keyed, power_table, storage_table
 from models.physics import LoadResponse
 from scenarios.table import Array, Table
 
@@ -31,12 +32,32 @@ def state_tables(network: Network, compiled: CompiledModel, problem: Problem, x:
     sent = power("p_dc")
     received = sent - lines["loss_mw"] - lines["loss_share"] * sent
     ends = complex_power(sent, "q_from", -1), complex_power(-received, "q_to", -1)
+    units = power_table(network.generators, complex_power(power("pg"), "qg"), is_ac)
+    reserves = keyed(network.reserves)
+    for way in WAYS if len(reserves) else ():
+        held = np.zeros(len(units))
+        held[offering_rows(network, way)] = power(f"reserve_{way}.held")
+        units = units.with_columns(**{f"reserve_{way}_mw": held})
+        in_zones = [held[network.in_zone(at, network.generators)].sum() for at in range(len(reserves))]
+        reserves = reserves.with_columns(**{f"{way}_mw": np.array(in_zones)})
     return {
         "buses": keyed(network.buses, vm_pu=np.nan if vm is None else vm, va_deg=np.degrees(va)),
-        "generators": power_table(network.generators, complex_power(power("pg"), "qg"), is_ac),
+        "generators": units,
         "loads": power_table(loads, drawn, is_ac).with_columns(
             shed_mw=np.where(loads["sheddable"], (wanted - served).real, 0.0)
         ),
         "branches": branch_table(network, vm, va),
         "dc_lines": flow_table(lines, *ends, is_ac),
+        "storage": _storage(network.storage, *map(power, ("charge", "discharge", "energy"))),
+        "reserves": reserves,
     }
+
+
+def _storage(storage: Table, charge: Array, discharge: Array, energy: Array) -> Table:
+    if "held_mw" in storage:
+        held = storage["held_mw"]
+        return storage_table(storage, np.maximum(-held, 0), np.maximum(held, 0), held * np.nan)
+    # With no losses and no wear, doing both at once is the same as doing the difference.
+    is_free = (storage["charge_efficiency"] * storage["discharge_efficiency"] == 1) & (storage["wear_usd_mwh"] == 0)
+    both = np.minimum(charge, discharge) * is_free
+    return storage_table(storage, charge - both, discharge - both, energy)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.formulations.declare import Limit
+from models.formulations.declare import REQUIREMENTS, Limit
 from models.network import Network
 from models.nlp.compiler import CompiledModel
 from models.nlp.multipliers import Optimum
@@ -56,12 +56,14 @@ def users_rows(compiled: CompiledModel, own_families: frozenset[str]) -> tuple[A
     return np.array(rows, dtype=np.intp), names
 
 
-def describe(limit: Limit, element: object, side: int) -> str:
-    end = {1: "upper", -1: "lower"}[side]
-    noun = ROW_NAMES[limit.table][0]
-    if limit.kind in ("flow", "capability"):
-        return f"{limit.kind} limit of {noun} {element}"
-    return f"{end} {limit.kind} limit of {noun} {element}"
+def describe(limit: Limit, member: int, element: object, side: int) -> str:
+    owner = f"{ROW_NAMES[limit.table][0]} {element}"
+    if limit.kind in REQUIREMENTS:
+        return f"{limit.kind} of {owner}"
+    if limit.kind == "ramp":
+        return f"ramp-{'up' if side > 0 else 'down'} limit of {owner}"
+    end = "" if limit.kind in ("flow", "capability", "headroom", "footroom") else "upper " if side > 0 else "lower "
+    return f"{end}{limit.kind} limit of {owner}{'' if limit.qualifiers is None else limit.qualifiers[member]}"
 
 
 def binding_limits(
@@ -78,16 +80,18 @@ def binding_limits(
         lower, upper = family.bounds(problem)
         bound = np.where(multiplier > 0, upper, lower)
         rows = network.tables[limit.table]
+        hours = 1 if limit.unit == "MWh" else rows["weight"][limit.elements]
         with np.errstate(invalid="ignore"):
             per_unit = (2 * np.sqrt(np.abs(bound)) if limit.squared else 1) / limit.scale
-            shadow_price = np.abs(multiplier) * per_unit / rows["weight"][limit.elements]
+            shadow_price = np.abs(multiplier) * per_unit / hours
         listed = np.flatnonzero(binds & np.isfinite(bound) & (shadow_price > _LEAST_SHADOW_PRICE))
         elements, sides = limit.elements[listed], np.sign(multiplier[listed]).astype(int)
         ids = rows.ids[elements]
-        names = [describe(limit, id_, side) for id_, side in zip(ids, sides.tolist(), strict=True)]
+        names = [describe(limit, *own) for own in zip(listed.tolist(), ids, sides.tolist(), strict=True)]
         value = family.user_value(bound[listed])
         parts.append(
-            _rows(names, limit.kind, ids, np.abs(value) if limit.kind == "flow" else value, limit.unit, shadow_price[listed]).with_columns(
+            _rows(names, limit.kind, ids, np.abs(value) if limit.kind in ("flow", "ramp") else value, limit.unit, shadow_price[listed]).with_columns(
+                after_outage=limit.qualifiers is not None,
                 component=np.full(len(ids), limit.price_part, dtype=object),
                 copy=rows["copy"][elements],
                 at=elements,
@@ -102,7 +106,7 @@ def binding_limits(
     ids = object_array(names[k] for k in listed)
     parts.append(
         _rows([f"constraint {name}" for name in ids], "constraint", ids, bound[listed], "", np.abs(multiplier[listed])).with_columns(
-            component=np.full(len(ids), "other", dtype=object), copy=0, at=-1, is_bound=False, position=rows_added[listed]
+            after_outage=False, component=np.full(len(ids), "other", dtype=object), copy=0, at=-1, is_bound=False, position=rows_added[listed]
         )
     )
     return Table.concatenate(parts)
@@ -117,5 +121,5 @@ def _rows(names: list[str], kind: str, ids: Array, value: Array, unit: str, shad
 def no_limits() -> Table:
     empty = np.zeros(0, dtype=np.intp)
     return _rows([], "", object_array([]), empty * 1.0, "", empty * 1.0).with_columns(
-        component=object_array([]), copy=empty, at=empty, is_bound=False, position=empty
+        after_outage=False, component=object_array([]), copy=empty, at=empty, is_bound=False, position=empty
     )

@@ -7,7 +7,7 @@ import numpy as np
 from models.network import Network
 from models.opf.diagnosis import in_period
 from scenarios.curves import has_curve
-from scenarios.errors import Fault, InfeasibleError, InputError, Shortfall
+from scenarios.errors import Fault, InfeasibleError, InputError, Shortfall, suggest
 from scenarios.validation import faults_where
 
 
@@ -21,13 +21,18 @@ def clearing_faults(network: Network, model: str) -> list[Fault]:
         resistive = (branches["x_pu"] == 0) & (branches["copy"] == 0)
         problem, remedy = "x is 0, which the DC model cannot take", "Give it a reactance, or use AC"
         faults += faults_where("branches", branches, resistive, "x_pu", problem, remedy)
+    if network.settings.n_minus_1 and model == "ac":
+        faults.append(Fault("settings", "N-1 security needs the DC model", 'Set model = "dc" (--model dc)', "n_minus_1"))
+    for id_ in network.settings.contingencies or ():
+        if branches.positions([id_])[0] < 0:
+            faults.append(Fault("settings", f"there is no branch {id_} in service", suggest(id_, branches.ids), "contingencies"))
     return faults
 
 
 def cut_off_loads(network: Network) -> list[Shortfall]:
     loads = network.dark["loads"]
-    firm_mw = np.where(loads["bids"], loads["p_min_mw"], loads["p_mw"])
-    firm = ~loads["sheddable"] & ((firm_mw != 0) | (~loads["bids"] & (loads["q_mvar"] != 0)))
+    firm_mw = np.where(loads["chooses"] & ~(loads["energy_need_mwh"] > 0), loads["p_min_mw"], loads["p_mw"])
+    firm = ~loads["sheddable"] & ((firm_mw != 0) | (~loads["chooses"] & (loads["q_mvar"] != 0)))
     return [
         Shortfall(
             "cut off",

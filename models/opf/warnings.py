@@ -57,6 +57,13 @@ def shedding_warnings(network: Network, loads: Table) -> list[str]:
     ]
 
 
+def reserve_warnings(reserves: Table) -> list[str]:
+    if not len(reserves) or reserves["price_is_unique"].all():
+        return []
+    loose = listing(dict.fromkeys(reserves.ids[~reserves["price_is_unique"]]))
+    return [f"The price of reserve {loose} is not unique. Shown is the cost of one more MW, or of the last."]
+
+
 def dc_line_warnings(network: Network, lines: Table) -> list[str]:
     gains = lines["p_from_mw"] + lines["p_to_mw"] < -TOLERANCE_PU * network.base_mva
     if not gains.any():

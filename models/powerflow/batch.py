@@ -1,6 +1,6 @@
 """Many power flows of one feeder at once, by the fixed point V = V⁰ + Z·conj(S/V) and its adjoint.
 
-Arrays have one row per snapshot. Z is never formed for a large network.
+Arrays have one row per snapshot, and are fastest in column-major order. Z is never formed.
 """
 
 from __future__ import annotations
@@ -9,25 +9,29 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from models.network import Network
 from models.physics import ac_flows_mva, branch_use_mva
 from models.powerflow.newton import PowerFlow
+from models.powerflow.sweeps import ManySolves
 from scenarios.table import Array
 
-_MOST_BUSES_FOR_DENSE = 250
-_MOST_STEPS, _SETTLED = 80, 1e-10
+_MOST_STEPS, _SETTLED = 80, 1e-9
 
 
 def _fixed_point(update: Callable[[Array], Array], start: Array) -> Array:
     """A snapshot that does not settle becomes NaN."""
     values, step = start, np.zeros(len(start))
     with np.errstate(all="ignore"):
-        for _ in range(_MOST_STEPS):
+        for steps_left in reversed(range(_MOST_STEPS)):
             values, previous = update(values), values
-            difference = (values - previous).view(float)
-            step = np.einsum("ij,ij->i", difference, difference)
+            # While one of the first few still moves, there is no need to look at them all.
+            if steps_left and np.abs(values[:8] - previous[:8]).max() > _SETTLED:
+                continue
+            previous -= values
+            parts = np.ascontiguousarray(previous.T).view(float)
+            squares = np.einsum("ij,ij->j", parts, parts)
+            step = squares[::2] + squares[1::2]
             if not (step > _SETTLED**2).any():
                 break
     values[~(step <= _SETTLED**2)] = np.nan
@@ -45,24 +49,18 @@ class BatchFlow:
         admittance, size = self.single.admittance, len(network.buses)
         self._is_free = (np.arange(size) != self.source) * 1.0
         free = sparse.diags_array(self._is_free)
-        self._factors = splu(sparse.csc_array(free @ admittance @ free + sparse.diags_array(1 - self._is_free)))
-        self._dense = self._factors.solve(np.diag(self._is_free).astype(complex)) if size <= _MOST_BUSES_FOR_DENSE else None
+        grounded = free @ admittance @ free + sparse.diags_array(1 - self._is_free)
+        self._solves = ManySolves(grounded), ManySolves(grounded.T)
         from_source = admittance[:, [self.source]].toarray().T
         self._no_load = self._source_pu * (1 - self._is_free - self._through_z(from_source))
         self._to_source = admittance[[self.source]].toarray()
 
-    def __reduce__(self) -> tuple[type[BatchFlow], tuple[Network, float]]:
-        return BatchFlow, (self.network, abs(self._source_pu))
-
     def _through_z(self, currents: Array, transposed: bool = False) -> Array:
-        if self._dense is not None:
-            voltages: Array = currents @ (self._dense if transposed else self._dense.T)
-            return voltages
-        solved = self._factors.solve((currents * self._is_free).T, trans="T" if transposed else "N")
-        return np.ascontiguousarray(solved.T)
+        currents[:, self.source] = 0
+        return self._solves[transposed](currents)
 
     def _at_buses(self, by_load: Array) -> Array:
-        return np.ascontiguousarray(self.network.by_bus(self.network.loads["at"], by_load))
+        return self.network.by_bus(self.network.loads["at"], by_load)
 
     def solve(self, demand: Array, injection: Array) -> Array:
         """Complex voltages; `demand` is by load at 1 p.u., and `injection` by bus."""
@@ -73,12 +71,13 @@ class BatchFlow:
             net = constant
             if loads.follows_voltage:
                 net = (injection - self._at_buses(loads.drawn(demand, np.abs(voltage)))) * per_mva
-            current = net / voltage
+            current = np.reciprocal(voltage)
+            current *= net
             voltage = self._through_z(np.conjugate(current, out=current))
             voltage += self._no_load
             return voltage
 
-        return _fixed_point(update, np.repeat(self._no_load, len(demand), axis=0))
+        return _fixed_point(update, np.repeat(self._no_load.T, len(demand), axis=1).T)
 
     def load_slopes(self, voltage: Array, demand: Array) -> Array:
         """By bus, in MVA per p.u. of voltage."""
@@ -87,8 +86,8 @@ class BatchFlow:
     def marginal(self, voltage: Array, demand: Array, outflow: Array, worth: complex = 1, of_loss: bool = False) -> Array:
         """What one more MW (real part) or MVAr (imaginary part) of demand at each bus adds to
         Re(conj(worth) · the source's power); with `of_loss`, less what the other loads then drop."""
-        per_mva = 1 / self.network.base_mva
-        feedback, pull = -outflow * per_mva / voltage**2, worth * np.conj(self._source_pu) * self._to_source
+        per_mva, inverse = 1 / self.network.base_mva, np.reciprocal(voltage)
+        feedback, pull = outflow * -per_mva * inverse * inverse, worth * np.conj(self._source_pu) * self._to_source
         follows_voltage = self.single.loads.follows_voltage
         if follows_voltage:
             slope, direction = -self.load_slopes(voltage, demand) * per_mva, voltage.conj() / np.abs(voltage)
@@ -96,13 +95,15 @@ class BatchFlow:
             slope = np.conj(slope / voltage)
 
         def update(adjoint: Array) -> Array:
-            total = adjoint.conj() * feedback
+            total = adjoint.conj()
+            total *= feedback
             total += pull
             if follows_voltage:
                 total += (adjoint * slope).real * direction
             return self._through_z(total, transposed=True)
 
-        marginal: Array = -_fixed_point(update, -worth * voltage.conj() * self._is_free) / voltage.conj()
+        marginal: Array = _fixed_point(update, voltage.conj() * (-worth * self._is_free))
+        marginal *= -inverse.conj()
         marginal[:, self.source] = worth
         return marginal
 

@@ -114,7 +114,8 @@ class Feeder:
         held = self._cleared.buses["vm_pu"]
         limits = {end: np.where(is_source, held, buses[end]) for end in ("vm_min_pu", "vm_max_pu")}
         firm = loads.with_columns(
-            p_mw=self._demand.real, q_mvar=self._demand.imag, flexible=False, bids=False, sheddable=False
+            p_mw=self._demand.real, q_mvar=self._demand.imag, energy_need_mwh=np.nan, flexible=False, chooses=False, bids=False, sheddable=False
         )
         tables = {"generators": generators, "buses": buses.with_columns(**limits), "loads": firm}
+        tables["storage"] = network.storage.with_columns(held_mw=self._cleared.tables["storage"]["p_mw"])
         return replace(network, tables={**network.tables, **tables})

@@ -13,6 +13,7 @@ from market.rules.profit_share.response import Feeder, Flow
 from market.rules.profit_share.sharing import Shares, is_dg, share_saving
 from market.rules.protocol import BatchOutcome, Clearing, Outcome
 from market.settlement import dispatch_cost
+from models.formulations.coupling import ramped_rows
 from models.opf.batch import Batch
 from models.powerflow.loss_shares import LossShares
 from models.powerflow.newton import NoPowerFlowError
@@ -61,13 +62,14 @@ class ProfitShare:
         return replace(
             outcome,
             warnings=[*warnings, *outcome.warnings],
+            storage_price=gamma[network.storage["at"]],
             solution=replace(solution, objective=dispatch_cost(solution)),
             columns={"buses": {"loss_share_without_dg_mw": before}},
             details={
                 "dg_share": network.settings.dg_share,
                 "reference_price": gamma[references[0]] if len(references) == 1 else None,
                 "saving": float(shares.saving_usd_h[references] @ weight[references]),
-                "loss_without_dg_mw": float(before.sum() / network.copies),
+                "loss_without_dg_mw": float(before @ weight / network.duration_h),
                 "rounds": rounds,
             },
         )
@@ -115,6 +117,8 @@ def _require_a_feeder(clearing: Clearing) -> None:
     network = clearing.solution.network
     if len(network.dc_lines):
         raise RuleNotApplicableError("it has no rule for the losses and rents of DC lines")
+    if len(network.reserves) or len(ramped_rows(network)):
+        raise RuleNotApplicableError("it dispatches each period anew, and has no rule for ramp limits or reserves")
     if len(unsupplied := np.setdiff1d(network.references, network.generators["at"])):
         raise RuleNotApplicableError(
             f"it needs a substation at the reference bus, and bus {network.buses.ids[unsupplied[0]]} "

@@ -10,6 +10,7 @@ from models.network import Network
 from scenarios.case import Case
 from scenarios.curves import Curves, has_curve
 from scenarios.errors import RuleNotApplicableError, listing
+from scenarios.horizon.profiles import spans_time
 from scenarios.load_models import voltage_model_count
 from scenarios.reliability.states import unavailability
 from scenarios.schema import TABLES
@@ -46,6 +47,7 @@ def _left_out(network: Network) -> Iterator[str]:
     units, loads, buses = network.generators, network.loads, network.buses
     no_load = Curves.of(units, "cost").value_usd_h(np.zeros(len(units)))
     yield from _named("minimum output", units, units["p_min_mw"] != 0)
+    yield from _named("ramp limits", units, ~np.isnan(units["p_initial_mw"]))
     yield from _named("no-load cost", units, np.abs(no_load) > 1e-9)
     yield from _named("minimum demand", loads, loads["bids"] & (loads["p_min_mw"] > 0))
     yield from _named("loads' response to voltage", loads, voltage_model_count(loads) > 0)
@@ -68,6 +70,8 @@ def _warnings(network: Network) -> Iterator[str]:
 def welfare_case(case: Case) -> tuple[Case, Array, list[str]]:
     """The case to clear, which of its loads are fixed, and warnings."""
     network = Network.of(case, keep_dark=True)
+    if spans_time(case) or len(network.reserves) or case.settings.n_minus_1:
+        raise RuleNotApplicableError("it covers one period, with no storage, energy needs, reserves or N-1 limits")
     if lacks := list(_lacks(network)):
         raise RuleNotApplicableError(f"it needs {'; '.join(lacks)}")
     tables = {name: table.select(TABLES[name]) for name, table in network.tables.items()}

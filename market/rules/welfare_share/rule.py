@@ -21,7 +21,7 @@ from market.rules.welfare_share.shares import (
     usage_factors,
 )
 from models.network import Network
-from models.operating_point import flow_table, keyed, power_table
+from models.operating_point import flow_table, keyed, power_table, storage_table
 from models.opf.limits import no_limits
 from models.opf.prices import no_causes
 from models.solution import COMPONENTS, Solution
@@ -162,12 +162,14 @@ def _expected_solution(network: Network, stage: FirstStage, dispatch: StateDispa
     tables = {
         "buses": keyed(network.buses, lmp_p=lmp, lmp_is_unique=True, **absent),
         "generators": power_table(network.generators, expected.sold, False).with_columns(is_marginal=False),
-        "loads": power_table(network.loads, expected.bought, False),
+        "loads": power_table(network.loads, expected.bought, False).with_columns(is_marginal=False),
         "branches": flow_table(network.branches, flow, -flow, False).with_columns(loading=loading),
         "dc_lines": flow_table(network.dc_lines, nothing, nothing, False),
+        "storage": storage_table(network.storage, nothing, nothing, nothing),
+        "reserves": keyed(network.reserves),
     }
     solver = {"name": "piqp", "largest_violation_pu": stage.largest_violation_pu}
-    return Solution(network, "dc", -expected.welfare, tables, no_limits(), no_causes, (), solver, {**stage.seconds, "price": 0.0})
+    return Solution(network, "dc", -expected.welfare, tables, no_limits(), no_causes, solver=solver, timings={**stage.seconds, "price": 0.0})
 
 
 def _state_table(network: Network, states: OutageStates, dispatch: StateDispatch, unserved: Array) -> Table:

@@ -1,0 +1,97 @@
+"""`market simulate` and `market site`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import market
+from market.cli import common
+from market.cli.common import chosen, handled, rule_names, solver_options
+from market.cli.present import present
+from scenarios.errors import InputError
+
+
+def simulate(
+    case: common.CaseArgument,
+    rules: common.Rules = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="monte-carlo, levels or series. [default: the case's]")
+    ] = None,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="Monte Carlo snapshots.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="Monte Carlo seed.")] = None,
+    series: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Run through this series of weather, load or price.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes. [default: all cores, if the run is long]")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    model: common.Model = None,
+    dg_share: common.DgShare = None,
+    report: common.Report = None,
+    as_json: common.AsJson = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save every snapshot there; a stopped run goes on from it.")
+    ] = None,
+    solver: common.Solver = "ipopt",
+    solver_option: common.SolverOption = None,
+) -> None:
+    """Price many snapshots of wind, sun and load."""
+    with handled(as_json):
+        simulation = market.simulate(
+            case,
+            rule_names(rules),
+            method=method,
+            samples=samples,
+            seed=seed,
+            series=series,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            model=chosen(model),
+            dg_share=dg_share,
+            solver=solver,
+            solver_options=solver_options(solver_option),
+        )
+        present(simulation, as_json, report=report)
+
+
+def site(
+    case: common.CaseArgument,
+    by: Annotated[str, typer.Option(metavar="NAME", help="vsi, imo, loss or cost.")] = "vsi",
+    size: Annotated[
+        float | None, typer.Option(metavar="MW", help="[default: a quarter of the load for vsi, else the best]")
+    ] = None,
+    max_size: Annotated[float | None, typer.Option(metavar="MW", help="[default: the whole load]")] = None,
+    weights: Annotated[
+        str, typer.Option(metavar="P,Q,V", help="imo: of active loss, reactive loss and voltage.")
+    ] = "1,1,1",
+    cost: Annotated[float | None, typer.Option(metavar="$/MWh", help="The new unit's cost.")] = None,
+    power_factor: Annotated[float, typer.Option(metavar="PF", help="Below 1, it supplies reactive power.")] = 1.0,
+    like: Annotated[
+        str | None, typer.Option(metavar="PLANT", help="Follow this wind or solar plant's hourly output.")
+    ] = None,
+    report: common.Report = None,
+    as_json: common.AsJson = False,
+    out: common.Out = None,
+) -> None:
+    """Rank the buses as sites for a new generator."""
+    with handled(as_json):
+        try:
+            shares = [float(weight) for weight in weights.split(",")]
+        except ValueError:
+            raise InputError.at("--weights", f"'{weights}' is not numbers", "Write, say, 2,1,1") from None
+        siting = market.site(
+            case,
+            by,
+            size_mw=size,
+            max_size_mw=max_size,
+            weights=shares,
+            cost_usd_mwh=cost,
+            power_factor=power_factor,
+            like=like,
+        )
+        present(siting, as_json, out, report=report)

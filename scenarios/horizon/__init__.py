@@ -1,0 +1,1 @@
+"""Periods, and what changes between them."""
