@@ -18,6 +18,8 @@ from models.nlp.problem import Array, Point, Problem
 CLOSE = 0.8
 # Iterates further than this from feasible say little about which rows will bind.
 TRUSTED_INFEASIBILITY = 1.0
+# A row that is only just met must be in too: it can make the multipliers other than unique.
+_TOUCHING = 1 - 1e-6
 MOST_ROUNDS = 12
 MIN_BARRIER = 1e-4
 PUSH = 1e-4
@@ -86,7 +88,7 @@ class ScreenedSolver:
     ) -> Run:
         def violated(x: Array) -> bool:
             left_out = ~self._working[self._screened]
-            return bool(left_out.any() and (self._usage(problem, x)[left_out] > 1).any())
+            return bool(left_out.any() and (self._usage(problem, x)[left_out] > _TOUCHING).any())
 
         skips = cycle((True, False))  # a look at every limit costs as much as the other callbacks
 

@@ -24,7 +24,6 @@ _ALWAYS: Options = {
     # Rounding keeps networks with tiny impedances just above `tol`: do not linger there.
     "acceptable_iter": 2,
     "acceptable_tol": 3e-7,
-    "acceptable_compl_inf_tol": 1e-5,
     "bound_relax_factor": 1e-10,
 }
 _IPOPT: Options = {"option_file_name": "", "mumps_pivot_order": 0, "mumps_permuting_scaling": 0}
@@ -71,7 +70,8 @@ def run_attempt(
     own = _IPOPT if choice.name == "ipopt" else {}
     # Unscaled, in $/h, so that one very dear offer cannot coarsen all the other prices. Rounding
     # grows with the size of a problem, so a small one can be held to more.
-    slackness = {"compl_inf_tol": min(1e-6, 3e-11 * len(problem.x_start))}
+    slack = min(1e-6, 3e-11 * len(problem.x_start))
+    slackness = {"compl_inf_tol": slack, "acceptable_compl_inf_tol": 3 * slack}
     options = {**_ALWAYS, **slackness, **own, **attempt.options, **choice.options}
     return solver.solve(problem, attempt.start, choice.name, options, effort)
 

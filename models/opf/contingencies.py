@@ -34,6 +34,7 @@ class Contingencies:
         named = network.settings.contingencies
         self._outages = np.arange(len(lines)) if named is None else np.unique(lines.positions(named))
         self._ids, self.splitting = lines.ids, dict[str, None]()
+        self._added: set[tuple[int, int]] = set()
 
     def _shares(self) -> Iterator[tuple[Array, Array]]:
         """Some outages, and the share of each one's flow that moves to every branch."""
@@ -49,19 +50,25 @@ class Contingencies:
             if len(lost):
                 yield lost, shares
 
-    def overloads(self, flow_mw: Array) -> Table:
-        """For each branch and period that some outage overloads, the worst such outage."""
-        branches = self._network.branches
-        emergency = branches["emergency_rating_mva"]
+    def needed(self, flow_mw: Array) -> Table:
+        """The cases to add: for each branch and period, the outage that overloads it most, and
+        any other that is as bad. One that only just fits counts too, for it bears on the prices."""
+        branches, size = self._network.branches, self._size
+        emergency, tolerance = branches["emergency_rating_mva"], TOLERANCE_PU * self._network.base_mva
         rating = np.where(np.isnan(emergency), branches["rating_mva"], emergency)
-        worst, lost_at, share_of = np.zeros(len(rating)), np.zeros(len(rating), dtype=np.intp), np.zeros(len(rating))
+        found = [np.zeros((3, 0))]
         for lost, shares in self._shares():
-            for first in range(0, len(rating), self._size):
-                flows = flow_mw[first : first + self._size]
-                after = np.abs(flows[:, None] + shares * flows[lost])
-                column = after.argmax(axis=1)
-                worse = np.flatnonzero(after.max(axis=1) > worst[first : first + self._size])
-                worst[first + worse] = after[worse, column[worse]]
-                lost_at[first + worse], share_of[first + worse] = first + lost[column[worse]], shares[worse, column[worse]]
-        watched = np.flatnonzero(worst > rating + TOLERANCE_PU * self._network.base_mva)
-        return Table({"watched": watched, "lost": lost_at[watched], "share": share_of[watched], "rating_mw": rating[watched]})
+            # An outage that does not touch a branch adds nothing, unless a lower rating then holds.
+            matters = (np.abs(shares) > _NO_OTHER_PATH) | (emergency < branches["rating_mva"])[:size, None]
+            for first in range(0, len(rating), size):
+                flows = flow_mw[first : first + size]
+                after = np.abs(flows[:, None] + shares * flows[lost]) * matters
+                worst = np.maximum(after.max(axis=1), rating[first : first + size])
+                row, column = np.nonzero(after >= worst[:, None] - tolerance)
+                found.append(np.array([first + row, first + lost[column], shares[row, column]]))
+        watched, lost, share = np.hstack(found)
+        pairs = list(zip(watched.astype(int).tolist(), lost.astype(int).tolist(), strict=True))
+        is_new = np.array([pair not in self._added for pair in pairs], dtype=bool)
+        self._added.update(pairs)
+        watched, lost = watched[is_new].astype(np.intp), lost[is_new].astype(np.intp)
+        return Table({"watched": watched, "lost": lost, "share": share[is_new], "rating_mw": rating[watched]})

@@ -59,7 +59,7 @@ class _Rounds:
             self._inside_s += solution.solver["seconds_inside"]
             if not self._contingencies:
                 return solution
-            overloads = self._contingencies.overloads(solution.tables["branches"]["p_from_mw"])
+            overloads = self._contingencies.needed(solution.tables["branches"]["p_from_mw"])
             if not len(overloads):
                 return solution
             self._cases.append(overloads)

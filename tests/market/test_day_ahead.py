@@ -80,7 +80,7 @@ def test_energy_prices_are_slopes_of_the_total_cost(make, bus, period):
 
 @pytest.mark.parametrize(("model", "zone", "way"), [("dc", "system", "up"), ("dc", "system", "down"), ("dc", "area 1", "up"), ("ac", "system", "up")])
 def test_reserve_prices_are_slopes_of_the_total_cost(model, zone, way):
-    case = short_day().configure(model=model, n_minus_1=model == "dc").update("reserves", "area 1", up_mw=71)
+    case = short_day().configure(model=model, n_minus_1=model == "dc").update("reserves", "area 1", up_mw=57)
     case = case.update("reserves", "system", up_mw=213, down_mw=83)
     required = case.reserves.loc[zone, f"{way}_mw"]
     price = market.clear(case).reserves.loc[(3, zone), f"{way}_price"]
