@@ -65,7 +65,6 @@ def price_by(rule: PricingRule, clearing: Clearing, read_s: float | None = None)
     return Result(
         {
             "case": case.name,
-            "fingerprint": case.fingerprint,
             "model": solution.model,
             "pricing": rule.name,
             "redispatched": own_dispatch is not None,

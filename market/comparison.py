@@ -11,6 +11,7 @@ import pandas as pd
 from market.assembly import price_by
 from market.clearing import Problem, SolverOptions, choose_solver
 from market.output.documents import Document
+from market.report.page import Page
 from market.result import Result
 from market.rules import RULES, choose_rules
 from market.rules.protocol import PricingRule
@@ -27,6 +28,7 @@ class Comparison(Document):
     """docs/results.md lists every field."""
 
     kind = "comparison"
+    _shown = ("summary", "buses", "participants")
     _needs = "case model skipped warnings results summary buses participants"
 
     def __init__(
@@ -48,8 +50,13 @@ class Comparison(Document):
         results = {name: Result.from_dict(one) for name, one in figures.pop("results").items()}
         return cls(figures, tables, results)
 
+    def _page(self) -> Page:
+        from market.report.clearing_page import clearing_page
+
+        return clearing_page(self._results, self)
+
     def __repr__(self) -> str:
-        return f"<Comparison {self._figures['case']}: {', '.join(self._results)}>"
+        return f"<Comparison {self._fields['case']}: {', '.join(self._results)}>"
 
     @property
     def results(self) -> dict[str, Result]:
@@ -58,7 +65,7 @@ class Comparison(Document):
     @property
     def skipped(self) -> dict[str, str]:
         """The rules that cannot apply, each with the reason."""
-        return dict(self._figures["skipped"])
+        return dict(self._fields["skipped"])
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -149,7 +156,7 @@ def _against_lmp(result: Result, lmp: Result) -> tuple[Table, Table, Table]:
         load_gain=np.nansum(gain[role == "load"]),
         generator_gain=np.nansum(gain[role == "generator"]),
         surplus_less_lmp=money["surplus"] - result.details.get("lmp_surplus", lmp.settlement["surplus"]),
-        redispatched=result._figures["redispatched"],
+        redispatched=result._fields["redispatched"],
     )
     return summary, buses, participants
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from market.explanation import explain
 from market.output.documents import Document
+from market.report.page import Page
 from scenarios.case import Case
 from scenarios.table import Table
 
@@ -17,6 +18,7 @@ class Result(Document):
     """The dispatch, prices and money. docs/results.md lists every field."""
 
     kind = "clearing"
+    _shown = ("buses", "generators", "loads", "limits")
     _needs = (
         "case status model pricing redispatched duration_h objective loss_mw settlement details warnings "
         "solver timings buses generators loads branches dc_lines storage reserves limits causes"
@@ -41,50 +43,55 @@ class Result(Document):
         self._all_tables()  # the factorisation behind the causes cannot be pickled
         return self.__dict__
 
+    def _page(self) -> Page:
+        from market.report.clearing_page import clearing_page
+
+        return clearing_page({self.pricing: self}, None)
+
     def __repr__(self) -> str:
-        return f"<Result {self._figures['case']}: {self.pricing}, objective {self.objective:,.2f}>"
+        return f"<Result {self._fields['case']}: {self.pricing}, objective {self.objective:,.2f}>"
 
     def explain(self, bus: int | str, period: int | None = None) -> str:
         """Why the price at `bus` is what it is, in a few lines."""
-        return explain(self._all_tables(), self._figures, bus, period)
+        return explain(self._all_tables(), self._fields, bus, period)
 
     @property
     def status(self) -> str:
-        return str(self._figures["status"])
+        return str(self._fields["status"])
 
     @property
     def model(self) -> str:
-        return str(self._figures["model"])
+        return str(self._fields["model"])
 
     @property
     def pricing(self) -> str:
-        return str(self._figures["pricing"])
+        return str(self._fields["pricing"])
 
     @property
     def objective(self) -> float:
         """Cost less the value of bids: $/h, or $ over a horizon."""
-        return float(self._figures["objective"])
+        return float(self._fields["objective"])
 
     @property
     def loss_mw(self) -> float | None:
-        return self._figure("loss_mw")  # type: ignore[no-any-return]
+        return self._field("loss_mw")  # type: ignore[no-any-return]
 
     @property
     def settlement(self) -> dict[str, float]:
-        return dict(self._figure("settlement"))
+        return dict(self._field("settlement"))
 
     @property
     def details(self) -> dict[str, Any]:
         """The rule's own figures."""
-        return dict(self._figure("details"))
+        return dict(self._field("details"))
 
     @property
     def solver(self) -> dict[str, Any]:
-        return dict(self._figure("solver"))
+        return dict(self._field("solver"))
 
     @property
     def timings(self) -> dict[str, float]:
-        return dict(self._figure("timings"))
+        return dict(self._field("timings"))
 
     @property
     def buses(self) -> pd.DataFrame:

@@ -33,7 +33,10 @@ def flow_table(rows: Table, at_from: Array, at_to: Array, is_ac: bool) -> Table:
 
 
 def storage_table(rows: Table, charge: Array, discharge: Array, energy: Array) -> Table:
-    return keyed(rows, p_mw=discharge - charge, charge_mw=charge, discharge_mw=discharge, energy_mwh=energy)
+    stored = (charge * rows["charge_efficiency"] - discharge / rows["discharge_efficiency"]) * rows["weight"]
+    return keyed(
+        rows, p_mw=discharge - charge, charge_mw=charge, discharge_mw=discharge, energy_before_mwh=energy - stored, energy_mwh=energy
+    )
 
 
 def branch_table(network: Network, vm_pu: Array | None, va_rad: Array) -> Table:
@@ -139,8 +142,7 @@ def _excesses_over_time(network: Network, tables: Mapping[str, Table]) -> Iterat
         state, energy = tables["storage"], tables["storage"]["energy_mwh"]
         is_given = (storage["copy"] == 0) & ~np.isnan(storage["energy_initial_mwh"])
         before = np.where(is_given, storage["energy_initial_mwh"], energy[network.earlier(storage)])
-        stored = state["charge_mw"] * storage["charge_efficiency"] - state["discharge_mw"] / storage["discharge_efficiency"]
-        yield "storage", "the energy balance", np.abs(before + stored * storage["weight"] - energy) / base
+        yield "storage", "the energy balance", np.abs(before - state["energy_before_mwh"]) / base
         yield "storage", "the energy limits", _outside(energy, storage["energy_min_mwh"], storage["energy_max_mwh"]) / base
     if len(network.reserves):
         held = tables["generators"]

@@ -1,9 +1,9 @@
 """Hand a finished result to the user in the forms that were asked for."""
 
 from __future__ import annotations
-import textwrap
 
 import json
+import textwrap
 from pathlib import Path
 from typing import Any
 

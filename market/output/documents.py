@@ -6,17 +6,23 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Mapping
+from html import escape
 from math import isfinite
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from market.output.files import write_folder
+from market.output.files import write_file, write_folder
+from market.output.provenance import inputs_record
 from scenarios.case import Case
+from scenarios.errors import InputError
 from scenarios.table import Table, object_array
+
+if TYPE_CHECKING:
+    from market.report.page import Page
 
 FORMAT = 1
 RESULT_FILE = "result.json"
@@ -26,15 +32,17 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 def plain(value: Any) -> Any:
     """As JSON can hold it. A number that does not exist becomes None."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if type(value) in (str, int, bool) or value is None:
+        return value
+    if isinstance(value, float):
+        return float(value) + 0.0 if isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
+    if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float):
-        return value + 0.0 if isfinite(value) else None
-    return str(value) if isinstance(value, Path) else value
+    return plain(value.item()) if isinstance(value, np.generic) else value
 
 
 def rows_of(table: Table) -> list[dict[str, Any]]:
@@ -87,10 +95,11 @@ class Document:
     """Immutable: each table is handed out as a fresh DataFrame."""
 
     kind: ClassVar[str]
+    _shown: ClassVar[tuple[str, ...]]  # the tables that a notebook shows
     _needs: ClassVar[str]  # the figures and tables without which a saved one is not whole
 
     def __init__(self, figures: Mapping[str, Any], tables: Mapping[str, Table], case: Case | None = None) -> None:
-        self._figures, self._tables, self._case = plain(figures), dict(tables), case
+        self._fields, self._tables, self._case = plain(figures), dict(tables), case
         self._inputs = case.files if case else ()
 
     @classmethod
@@ -100,12 +109,12 @@ class Document:
     def _all_tables(self) -> dict[str, Table]:
         return self._tables
 
-    def _figure(self, name: str) -> Any:
-        return plain(self._figures[name])
+    def _field(self, name: str) -> Any:
+        return plain(self._fields[name])
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._figures["warnings"])
+        return list(self._fields["warnings"])
 
     def table(self, name: str) -> pd.DataFrame:
         """Any table by its name in the JSON, such as one that only some rules add."""
@@ -114,13 +123,37 @@ class Document:
             raise KeyError(f"There is no table '{name}' here, only {', '.join(tables)}.")
         return frame_of(tables[name])
 
+    def _inputs_record(self) -> dict[str, Any]:
+        if self._case is not None and "inputs" not in self._fields:
+            self._fields["inputs"] = plain(inputs_record(self._case))
+        return dict(self._fields["inputs"])
+
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one HTML page that works offline."""
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise InputError.at(str(path), "a report is an HTML file", "End its name with .html")
+        write_file(Path(path), self._page().html(), self._inputs)
+
+    def figures(self) -> dict[str, Any]:
+        """The report's charts as Plotly figures, by name, or by "name:rule"."""
+        return self._page().figures()
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        notes = "".join(f"<li>{escape(text)}</li>" for text in self.warnings)
+        tables = (f"<h4>{name}</h4>{self.table(name).to_html(max_rows=10)}" for name in self._shown if len(self._tables[name]))
+        return f"<h3>{escape(repr(self)[1:-1])}</h3><ul>{notes}</ul>{''.join(tables)}"
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         tables = self._all_tables()
         return {
             "format": FORMAT,
             "kind": self.kind,
-            **plain(self._figures),
+            **plain(self._fields | {"inputs": self._inputs_record()}),
             **{name: rows_of(table) for name, table in tables.items()},
             "columns": {name: column_types(table) for name, table in tables.items()},
         }
@@ -135,7 +168,7 @@ class Document:
 
     @classmethod
     def _parts(cls, saved: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Table]]:
-        if missing := set(cls._needs.split()) - set(saved):
+        if missing := {"inputs", *cls._needs.split()} - set(saved):
             raise KeyError(missing)
         tables = {name: table_from_rows(saved[name], types) for name, types in saved["columns"].items()}
         framing = ("format", "kind", "columns", *tables)

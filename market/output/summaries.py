@@ -21,7 +21,7 @@ _BUSES_SHOWN, _LIMITS_SHOWN, _GAINS_SHOWN = 8, 3, 4
 
 
 def show_clearing(result: Result) -> None:
-    figures, tables, money = result._figures, result._tables, result.settlement
+    figures, tables, money = result._fields, result._tables, result.settlement
     buses, limits = tables["buses"], tables["limits"]
     periods = int(buses["period"].max()) if "period" in buses else 1
     unit, mean = ("$", "mean ") if periods > 1 else ("$/h", "")
@@ -74,7 +74,7 @@ def show_comparison(comparison: Comparison) -> None:
     summary, results = comparison.summary, comparison.results
     prices = comparison.prices
     unit = "$" if prices.index.nlevels > 1 else "$/h"
-    say(f"{short(comparison._figures['case'], 40)}: {comparison._figures['model'].upper()}; money in {unit}, prices in $/MWh")
+    say(f"{short(comparison._fields['case'], 40)}: {comparison._fields['model'].upper()}; money in {unit}, prices in $/MWh")
     columns = {
         "load_payments": "loads pay",
         "load_gain": "loads' gain",
@@ -112,7 +112,7 @@ def _show_skipped(skipped: dict[str, str]) -> None:
 
 
 def show_simulation(simulation: Simulation) -> None:
-    figures, counts, summary = simulation._figures, simulation.snapshots, simulation.summary
+    figures, counts, summary = simulation._fields, simulation.snapshots, simulation.summary
     say(
         f"{short(figures['case'], 32)}: {counts['total']:,} snapshots, {figures['method']} ({figures['seconds']:.2f} s)",
         f"{counts['batch']:,} in batches, {counts['solver']:,} by the solver, {counts['infeasible']:,} infeasible, {counts['failed']:,} failed",
@@ -136,7 +136,7 @@ def show_simulation(simulation: Simulation) -> None:
 
 
 def show_siting(siting: Siting) -> None:
-    figures, buses = siting._figures, siting.buses
+    figures, buses = siting._fields, siting.buses
     sizes = "each at its best size" if figures["sized"] else "all at one size"
     say(f"{short(figures['case'], 32)}: best of {len(buses):,} sites by {figures['by']}, {sizes}", "")
     digits = {"size_mw": 3, "vsi": 6, "imo": 4, "loss_mw": 5, "cost_usd_h": 2, "lowest_vm_pu": 4}

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from market.output.documents import Document
+from market.report.page import Page
 from scenarios.case import Case
 from scenarios.table import Table
 
@@ -16,6 +17,7 @@ class Simulation(Document):
     """Means are over the snapshots that cleared, in $/h. docs/results.md lists every field."""
 
     kind = "simulation"
+    _shown = ("summary", "buses", "participants", "failures")
     _needs = "case model method snapshots skipped warnings summary buses hours participants plants failures"
 
     def __init__(
@@ -28,17 +30,25 @@ class Simulation(Document):
         super().__init__(figures, tables, case)
         self._without_plants = without_plants
 
+    def _page(self) -> Page:
+        from market.report.study_pages import simulation_page
+
+        return simulation_page(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_without_plants": None}
+
     def __repr__(self) -> str:
-        return f"<Simulation {self._figures['case']}: {self.snapshots['total']:,} snapshots>"
+        return f"<Simulation {self._fields['case']}: {self.snapshots['total']:,} snapshots>"
 
     @property
     def snapshots(self) -> dict[str, int]:
         """How many there were: `total`, and of those `batch`, `solver`, `infeasible`, `failed`."""
-        return dict(self._figures["snapshots"])
+        return dict(self._fields["snapshots"])
 
     @property
     def skipped(self) -> dict[str, str]:
-        return dict(self._figures["skipped"])
+        return dict(self._fields["skipped"])
 
     @property
     def summary(self) -> pd.DataFrame:

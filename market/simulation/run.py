@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import closing
-from functools import partial
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
@@ -102,7 +102,6 @@ def _run(
     figures = {
         "status": "optimal" if not tally.uncleared_share else "partial",
         "case": job.case.name,
-        "fingerprint": job.case.fingerprint,
         "model": job.case.settings.model,
         "method": plan.settings.method,
         "seed": plan.settings.seed if plan.settings.method == "monte-carlo" else None,
@@ -114,7 +113,7 @@ def _run(
         "warnings": [*job.case.notes, *_warnings(job, tally)],
         "seconds": perf_counter() - started,
     }
-    again = partial(_without_plants, job, workers, scheduler, progress) if plan.plants else None
+    again = cache(partial(_without_plants, job, workers, scheduler, progress)) if plan.plants else None
     return Simulation(figures, tables, job.case, again)
 
 

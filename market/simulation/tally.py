@@ -87,6 +87,8 @@ class Tally:
     def tables(self) -> dict[str, Table]:
         by_rule = [self._rule_tables(name, tally) for name, tally in self._rules.items() if tally.priced]
         tables = {name: Table.concatenate([own[name] for own in by_rule]) for name in by_rule[0]}
+        surplus = tables["summary"]["surplus"]
+        tables["summary"] = tables["summary"].with_columns(surplus_less_lmp=surplus - surplus[0])
         return tables | {"plants": self._plants(), "failures": self.failures()}
 
     def _with_error(self, name: str, means: Means) -> dict[str, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from market.output.documents import Document
+from market.report.page import Page
 from market.siting.study import Study
 from models.operating_point import TOLERANCE_PU
 from scenarios.errors import InputError, suggest
@@ -24,10 +25,16 @@ class Siting(Document):
     """docs/results.md lists every field."""
 
     kind = "siting"
+    _shown = ("buses",)
     _needs = "case by without_dg warnings buses"
 
+    def _page(self) -> Page:
+        from market.report.study_pages import siting_page
+
+        return siting_page(self)
+
     def __repr__(self) -> str:
-        return f"<Siting {self._figures['case']} by {self._figures['by']}: bus {self._tables['buses'].ids[0]}>"
+        return f"<Siting {self._fields['case']} by {self._fields['by']}: bus {self._tables['buses'].ids[0]}>"
 
     @property
     def buses(self) -> pd.DataFrame:
@@ -86,7 +93,6 @@ def site(
     figures = {
         "status": "ranked",
         "case": case.name,
-        "fingerprint": case.fingerprint,
         "by": by,
         "sized": is_sized,
         "options": {"weights": shares / shares.sum(), "cost_usd_mwh": cost_usd_mwh, "power_factor": cosine, "like": like, "max_size_mw": max_size_mw},

@@ -287,6 +287,7 @@ class _Search:
             else:
                 report = {
                     "name": opf.choice.name,
+                    "options": dict(opf.choice.options),
                     "strategy": attempt.name,
                     "iterations": self.effort.iterations,
                     "largest_violation_pu": violation.size_pu,
