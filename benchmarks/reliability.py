@@ -1,6 +1,6 @@
 """Time `welfare-share` on `rts24-reliability` with 100 and 1,000 distinct outage states.
 
-    python benchmarks/reliability.py
+python benchmarks/reliability.py
 """
 
 import os
@@ -15,7 +15,9 @@ from market.bench.memory import peak_memory_mb
 
 
 def seconds(states):
-    case = market.load("rts24-reliability").configure("reliability", samples=10**6, distinct_states=states)
+    case = market.load("rts24-reliability").configure(
+        "reliability", samples=10**6, distinct_states=states
+    )
     started = perf_counter()
     result = market.clear(case, "welfare-share")
     assert result.details["states"] == states

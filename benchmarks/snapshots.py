@@ -1,6 +1,6 @@
 """Price snapshots of the 69-bus feeder, against power-grid-model's power flows alone. One thread.
 
-    python benchmarks/snapshots.py
+python benchmarks/snapshots.py
 """
 
 import json
@@ -53,13 +53,20 @@ def power_grid_model_runs():
     plant_mw = snapshots.available_mw[:, 1:]
     update = {
         "p_specified": 1e6 * np.hstack([snapshots.p_factor * loads["p_mw"].to_numpy(), -plant_mw]),
-        "q_specified": 1e6 * np.hstack([snapshots.q_factor * loads["q_mvar"].to_numpy(), 0 * plant_mw]),
+        "q_specified": 1e6
+        * np.hstack([snapshots.q_factor * loads["q_mvar"].to_numpy(), 0 * plant_mw]),
     }
     update = {name: np.ascontiguousarray(values) for name, values in update.items()}
 
     def run(method):
-        options = {"threading": -1, "error_tolerance": 1e-8, "output_component_types": {"node": ["u_pu"]}}
-        return lambda: model.calculate_power_flow(update_data={"sym_load": update}, calculation_method=method, **options)["node"]["u_pu"]
+        options = {
+            "threading": -1,
+            "error_tolerance": 1e-8,
+            "output_component_types": {"node": ["u_pu"]},
+        }
+        return lambda: model.calculate_power_flow(
+            update_data={"sym_load": update}, calculation_method=method, **options
+        )["node"]["u_pu"]
 
     return {method: run(method) for method in ("newton_raphson", "iterative_current")}
 
@@ -95,12 +102,16 @@ def main():
     seconds = {name: median(one[name] for one in rounds) for name in runs}
     fastest = min(seconds[name] for name in theirs)
     for name, own in seconds.items():
-        print(f"{name:18} {own:6.3f} s  {own / fastest:5.2f} times the fastest (target for lmp: 1.5)")
+        print(
+            f"{name:18} {own:6.3f} s  {own / fastest:5.2f} times the fastest (target for lmp: 1.5)"
+        )
     few, many = (
         json.loads(subprocess.check_output([sys.executable, __file__, str(samples)]))
         for samples in (SNAPSHOTS, 10 * SNAPSHOTS)
     )
-    print(f"five rules, saved as Parquet, 10,000 then 100,000: {few[0]:.1f} s, {many[0]:.1f} s; {few[1]:.0f} MB, {many[1]:.0f} MB")
+    print(
+        f"five rules, saved as Parquet, 10,000 then 100,000: {few[0]:.1f} s, {many[0]:.1f} s; {few[1]:.0f} MB, {many[1]:.0f} MB"
+    )
 
 
 if __name__ == "__main__":

@@ -23,7 +23,11 @@ def adequacy(case: Source, hourly_load_pu: ArrayLike | None = None) -> Adequacy:
     units, chances = network.generators, unavailability(network.generators)
     remedy = "Give forced_outage_rate (0 if it never fails), or failures_per_yr and repair_h"
     unknown = np.isnan(chances) & (units["p_max_mw"] > 0)
-    if faults := [*faults_where("generators", units, unknown, "forced_outage_rate", "it has no outage data", remedy)]:
+    if faults := [
+        *faults_where(
+            "generators", units, unknown, "forced_outage_rate", "it has no outage data", remedy
+        )
+    ]:
         raise InputError(*faults)
     try:
         profile = np.asarray([1] if hourly_load_pu is None else hourly_load_pu, dtype=float)

@@ -35,7 +35,9 @@ def price_by(rule: PricingRule, clearing: Clearing, read_s: float | None = None)
     try:
         prices = rule.price(clearing)
     except RuleNotApplicableError as error:
-        raise RuleNotApplicableError(f"{rule.name} does not apply: {str(error).rstrip('.')}.") from None
+        raise RuleNotApplicableError(
+            f"{rule.name} does not apply: {str(error).rstrip('.')}."
+        ) from None
     own_dispatch = prices.solution if isinstance(prices, Outcome) else None
     solution = own_dispatch or clearing.solution
     network = solution.network
@@ -44,7 +46,10 @@ def price_by(rule: PricingRule, clearing: Clearing, read_s: float | None = None)
     added = {
         **settlement.columns,
         "buses": _bus_columns(solution, outcome),
-        "branches": {"shadow_price": _flow_shadow_prices(solution), **outcome.columns.get("branches", {})},
+        "branches": {
+            "shadow_price": _flow_shadow_prices(solution),
+            **outcome.columns.get("branches", {}),
+        },
     }
     tables = {}
     for name, repeated in _REPEATED.items():
@@ -123,7 +128,10 @@ def _flow_shadow_prices(solution: Solution) -> Array:
     branches, limits = solution.network.branches, solution.limits
     rating, flows = branches["rating_mva"], np.flatnonzero(limits["kind"] == "flow")
     # After an outage the same rating holds, unless the branch has another for emergencies.
-    flows = flows[~limits["after_outage"][flows] | np.isnan(branches["emergency_rating_mva"][limits["at"][flows]])]
+    flows = flows[
+        ~limits["after_outage"][flows]
+        | np.isnan(branches["emergency_rating_mva"][limits["at"][flows]])
+    ]
     shadow = np.bincount(limits["at"][flows], limits["shadow_price"][flows], len(rating))
     return np.where(np.isfinite(rating), shadow, np.nan)
 

@@ -30,7 +30,9 @@ def choose_solver(name: str, options: SolverOptions | None) -> SolverChoice:
         load_solver(name)
     except ImportError as error:
         package = "cyipopt-wheels" if name == "ipopt" else "pounce-solver"
-        raise InputError.at("solver", f"{name} cannot be loaded ({error})", f"Run `pip install {package}`") from None
+        raise InputError.at(
+            "solver", f"{name} cannot be loaded ({error})", f"Run `pip install {package}`"
+        ) from None
     return SolverChoice(name, dict(options or {}))
 
 
@@ -83,7 +85,13 @@ class Problem:
 
     def _clearing(self) -> Clearing:
         case = self._case
-        return Clearing(case, case.settings.model, lambda: solve_in_rounds(self._opf), self._choice, self._customised)
+        return Clearing(
+            case,
+            case.settings.model,
+            lambda: solve_in_rounds(self._opf),
+            self._choice,
+            self._customised,
+        )
 
     def clear(self, pricing: str | PricingRule = "lmp") -> Result:
         return price_by(find_rule(pricing), self._clearing(), self._read_s)
@@ -120,5 +128,10 @@ def clear(
     Raises InputError, InfeasibleError, SolverError or RuleNotApplicableError.
     """
     rule = find_rule(pricing)
-    changes = {"model": model, "flow_limit": flow_limit, "n_minus_1": n_minus_1, "dg_share": dg_share}
+    changes = {
+        "model": model,
+        "flow_limit": flow_limit,
+        "n_minus_1": n_minus_1,
+        "dg_share": dg_share,
+    }
     return Problem(case, changes, choose_solver(solver, solver_options)).clear(rule)

@@ -131,7 +131,9 @@ def _against_lmp(result: Result, lmp: Result) -> tuple[Table, Table, Table]:
     key = {pair: row for row, pair in enumerate(zip(base["role"], base.ids, strict=True))}
     rows = [key.get(pair, -1) for pair in zip(own["role"], own.ids, strict=True)]
     # A rule that clears another market brings its own like-for-like LMP settlement.
-    baseline = np.where(np.isnan(own["lmp_net"]), np.append(base["net"], np.nan)[rows], own["lmp_net"])
+    baseline = np.where(
+        np.isnan(own["lmp_net"]), np.append(base["net"], np.nan)[rows], own["lmp_net"]
+    )
     participants = own.select(label for label, _ in own.items() if not label.endswith("net"))
     participants = participants.with_columns(
         lmp_profit=np.where(np.isnan(own["profit"]), np.nan, baseline),
@@ -155,7 +157,8 @@ def _against_lmp(result: Result, lmp: Result) -> tuple[Table, Table, Table]:
         price_spread=highest - lowest,
         load_gain=np.nansum(gain[role == "load"]),
         generator_gain=np.nansum(gain[role == "generator"]),
-        surplus_less_lmp=money["surplus"] - result.details.get("lmp_surplus", lmp.settlement["surplus"]),
+        surplus_less_lmp=money["surplus"]
+        - result.details.get("lmp_surplus", lmp.settlement["surplus"]),
         redispatched=result._fields["redispatched"],
     )
     return summary, buses, participants
@@ -174,7 +177,12 @@ def compare(
 ) -> Comparison:
     """Price one clearing by `rules` (default: all). LMP is always among them."""
     chosen = choose_rules(RULES if rules is None else rules)
-    changes = {"model": model, "flow_limit": flow_limit, "n_minus_1": n_minus_1, "dg_share": dg_share}
+    changes = {
+        "model": model,
+        "flow_limit": flow_limit,
+        "n_minus_1": n_minus_1,
+        "dg_share": dg_share,
+    }
     problem = Problem(case, changes, choose_solver(solver, solver_options))
     clearing, results, skipped = problem._clearing(), {}, {}
     for name, rule in chosen.items():
@@ -183,9 +191,16 @@ def compare(
         except RuleNotApplicableError as error:
             skipped[name] = str(error)
     parts = zip(*(_against_lmp(result, results["lmp"]) for result in results.values()), strict=True)
-    tables = dict(zip(("summary", "buses", "participants"), map(Table.concatenate, parts), strict=True))
+    tables = dict(
+        zip(("summary", "buses", "participants"), map(Table.concatenate, parts), strict=True)
+    )
     shared = results["lmp"].warnings
-    own = [f"{name}: {text}" for name, r in results.items() for text in r.warnings if text not in shared]
+    own = [
+        f"{name}: {text}"
+        for name, r in results.items()
+        for text in r.warnings
+        if text not in shared
+    ]
     figures = {
         "status": "optimal",
         "case": problem.case.name,

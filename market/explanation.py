@@ -31,7 +31,9 @@ def explain(
     buses = tables["buses"]
     own = buses.take(buses.ids == identifier(bus))
     if not len(own):
-        raise InputError.at("explain", f"there is no bus {bus}", suggest(bus, dict.fromkeys(buses.ids)))
+        raise InputError.at(
+            "explain", f"there is no bus {bus}", suggest(bus, dict.fromkeys(buses.ids))
+        )
     if period is not None and not ("period" in own and period in own["period"]):
         raise InputError.at("explain", f"there is no period {period}", f"Give 1 to {len(own)}")
     if "period" in own and period is None:
@@ -43,7 +45,9 @@ def explain(
     over_states = figures["pricing"] == "welfare-share"
     lines = [f"{where}: the {'expected ' * over_states}LMP is {row['lmp_p']:.4f} $/MWh."]
     if over_states and not np.isnan(row["ideal_price"]):
-        lines.append(f"{row['ideal_price']:.4f} $/MWh would give those who trade here their target profits.")
+        lines.append(
+            f"{row['ideal_price']:.4f} $/MWh would give those who trade here their target profits."
+        )
     if not np.isnan(row["loss"]):
         lines += _components(row, tables, period)
     lines += _price_setters(row, tables, period)
@@ -51,11 +55,15 @@ def explain(
         lines.append("Limits are met exactly here, so this price is one of several that would do.")
     if figures["pricing"] != "lmp" and not np.isnan(row["price_p"]):
         difference = row["price_p"] - row["lmp_p"]
-        lines.append(f"{figures['pricing']} charges {row['price_p']:.4f} $/MWh here ({difference:+.4f}).")
+        lines.append(
+            f"{figures['pricing']} charges {row['price_p']:.4f} $/MWh here ({difference:+.4f})."
+        )
     return "\n".join(lines)
 
 
-def _components(row: Mapping[str, Any], tables: Mapping[str, Table], period: int | None) -> Iterator[str]:
+def _components(
+    row: Mapping[str, Any], tables: Mapping[str, Table], period: int | None
+) -> Iterator[str]:
     causes = in_period(tables["causes"], period)
     causes = causes.take(causes.ids == row["bus"])
     yield f"{row['energy']:12.4f}  energy: the price at the reference, bus {row['reference_bus']}"
@@ -63,11 +71,15 @@ def _components(row: Mapping[str, Any], tables: Mapping[str, Table], period: int
         if abs(row[name]) >= _SHOWN:
             yield f"{row[name]:+12.4f}  {name}: {meaning}"
             own = causes.take(causes["component"] == name)
-            for limit, amount in list(zip(own["limit"], own["amount"], strict=True))[:_CAUSES_SHOWN]:
+            for limit, amount in list(zip(own["limit"], own["amount"], strict=True))[
+                :_CAUSES_SHOWN
+            ]:
                 yield f"{'':14}{amount:+.4f} from the {limit}"
 
 
-def _price_setters(row: Mapping[str, Any], tables: Mapping[str, Table], period: int | None) -> Iterator[str]:
+def _price_setters(
+    row: Mapping[str, Any], tables: Mapping[str, Table], period: int | None
+) -> Iterator[str]:
     buses = in_period(tables["buses"], period)
     island = set(buses.ids[buses["reference_bus"] == row["reference_bus"]])
     units = _marginal(tables["generators"], period, island)
@@ -77,7 +89,10 @@ def _price_setters(row: Mapping[str, Any], tables: Mapping[str, Table], period: 
     ramps = limits.take((limits["kind"] == "ramp") & near & np.isin(limits["element"], units.ids))
     free = ~np.isin(units.ids, ramps["element"])
     if free.any():
-        names = (f"{id_} (bus {bus})" for id_, bus in zip(units.ids[free], units["bus"][free], strict=True))
+        names = (
+            f"{id_} (bus {bus})"
+            for id_, bus in zip(units.ids[free], units["bus"][free], strict=True)
+        )
         yield f"Units between their output limits: {listing(names, most=4)}."
     role = "also binds" if free.any() else "sets the price"
     for at in range(min(len(ramps), _CAUSES_SHOWN)):
@@ -96,7 +111,11 @@ def _price_setters(row: Mapping[str, Any], tables: Mapping[str, Table], period: 
 
 def _marginal(table: Table, period: int | None, island: set[Any]) -> Table:
     rows = in_period(table, period)
-    return rows.take(rows["is_marginal"] & np.array([bus in island for bus in rows["bus"]])) if len(rows) else rows
+    return (
+        rows.take(rows["is_marginal"] & np.array([bus in island for bus in rows["bus"]]))
+        if len(rows)
+        else rows
+    )
 
 
 def _energy_limit(limits: Table, storage: str, period: int | None) -> str:
@@ -105,4 +124,6 @@ def _energy_limit(limits: Table, storage: str, period: int | None) -> str:
     if not len(own) or period is None:
         return ""
     at = ((own["period"] - period) % (max(limits["period"].max(), period) + 1)).argmin()
-    return f", until the {own.ids[at]} ({own['value'][at]:g} MWh) binds in period {own['period'][at]}"
+    return (
+        f", until the {own.ids[at]} ({own['value'][at]:g} MWh) binds in period {own['period'][at]}"
+    )

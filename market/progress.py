@@ -11,7 +11,9 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 
 @contextmanager
-def progress_bar(title: str, total: int, shown: bool | None = None) -> Iterator[Callable[[int], None]]:
+def progress_bar(
+    title: str, total: int, shown: bool | None = None
+) -> Iterator[Callable[[int], None]]:
     """Gives a function that advances the bar. `shown` forces it on or off."""
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())

@@ -62,7 +62,9 @@ def _worth(power: Array, price_p: Array, price_q: Array) -> Array:
 
 def _bus_prices(outcome: Outcome, at: Array) -> tuple[Array, Array]:
     price_p = outcome.price_p[..., at]
-    return price_p, np.full(price_p.shape, np.nan) if outcome.price_q is None else outcome.price_q[..., at]
+    return price_p, np.full(price_p.shape, np.nan) if outcome.price_q is None else outcome.price_q[
+        ..., at
+    ]
 
 
 def generator_costs(units: Table, output: Array, is_ac: bool) -> Array:
@@ -83,7 +85,13 @@ def generator_money(network: Network, outcome: Outcome, output: Array, cost: Arr
     price, price_q = _bus_prices(outcome, units["at"])
     price = price if outcome.generator_price is None else outcome.generator_price
     revenue, cost = _worth(output, price, price_q) * units["weight"], cost * units["weight"]
-    return {"price": price, "price_q": price_q, "revenue": revenue, "cost": cost, "profit": revenue - cost}
+    return {
+        "price": price,
+        "price_q": price_q,
+        "revenue": revenue,
+        "cost": cost,
+        "profit": revenue - cost,
+    }
 
 
 def load_money(network: Network, outcome: Outcome, drawn: Array) -> Columns:
@@ -117,7 +125,9 @@ def _dc_line_money(solution: Solution, outcome: Outcome) -> Columns:
 
 def _storage_money(solution: Solution, outcome: Outcome) -> Columns:
     storage, state = solution.network.storage, solution.tables["storage"]
-    price = outcome.price_p[storage["at"]] if outcome.storage_price is None else outcome.storage_price
+    price = (
+        outcome.price_p[storage["at"]] if outcome.storage_price is None else outcome.storage_price
+    )
     revenue = price * state["p_mw"] * storage["weight"]
     cost = storage["wear_usd_mwh"] * state["discharge_mw"] * storage["weight"]
     return {"price": price, "revenue": revenue, "cost": cost, "profit": revenue - cost}
@@ -125,17 +135,30 @@ def _storage_money(solution: Solution, outcome: Outcome) -> Columns:
 
 def _add_reserve_money(solution: Solution, sellers: Columns, buyers: Columns) -> None:
     """Under every rule, reserves are paid their own prices, by the loads of their zone."""
-    network, held, reserves = solution.network, solution.tables["generators"], solution.tables["reserves"]
+    network, held, reserves = (
+        solution.network,
+        solution.tables["generators"],
+        solution.tables["reserves"],
+    )
     units, drawn = network.generators, np.maximum(solution.tables["loads"]["p_mw"], 0)
     revenue, payment = np.zeros(len(units)), np.zeros(len(drawn))
     for at in range(len(reserves)):
         own, payers = network.in_zone(at, units), network.in_zone(at, network.loads)
-        earned = sum(np.nan_to_num(reserves[f"{way}_price"][at]) * held[f"reserve_{way}_mw"][own] for way in WAYS) * units["weight"][own]
+        earned = (
+            sum(
+                np.nan_to_num(reserves[f"{way}_price"][at]) * held[f"reserve_{way}_mw"][own]
+                for way in WAYS
+            )
+            * units["weight"][own]
+        )
         revenue[own] += earned
         if not drawn[payers].any():
             payers = np.flatnonzero(network.loads["copy"] == network.reserves["copy"][at])
         payment[payers] += earned.sum() * drawn[payers] / (drawn[payers].sum() or 1)
-    cost = sum(units[f"reserve_{way}_usd_mwh"] * held[f"reserve_{way}_mw"] for way in WAYS) * units["weight"]
+    cost = (
+        sum(units[f"reserve_{way}_usd_mwh"] * held[f"reserve_{way}_mw"] for way in WAYS)
+        * units["weight"]
+    )
     for columns, changes in (
         (sellers, {"revenue": revenue, "cost": cost, "profit": revenue - cost}),
         (buyers, {"payment": payment, "profit": -payment}),
@@ -148,9 +171,13 @@ def dispatch_cost(solution: Solution) -> float:
     """The objective of a dispatch that no solver reported: costs less the value of bids."""
     money = settle(solution, Outcome(np.zeros(len(solution.buses)))).columns
     loads = solution.network.loads
-    lost = np.nan_to_num(loads["voll_usd_mwh"]) * solution.tables["loads"]["shed_mw"] * loads["weight"]
+    lost = (
+        np.nan_to_num(loads["voll_usd_mwh"]) * solution.tables["loads"]["shed_mw"] * loads["weight"]
+    )
     costs = sum(columns["cost"].sum() for columns in money.values() if "cost" in columns)
-    return float(costs + lost.sum() + solution.network.cut_off_cost - np.nansum(money["loads"]["benefit"]))
+    return float(
+        costs + lost.sum() + solution.network.cut_off_cost - np.nansum(money["loads"]["benefit"])
+    )
 
 
 @dataclass(frozen=True)
@@ -162,7 +189,11 @@ class Settlement:
         """What loads pay, less what all others receive, is the surplus."""
 
         def total(table: str, column: str, rows: Array | bool = True) -> Array:
-            return sum_by(self.network.tables[table]["copy"], self.columns[table][column] * rows, self.network.copies)
+            return sum_by(
+                self.network.tables[table]["copy"],
+                self.columns[table][column] * rows,
+                self.network.copies,
+            )
 
         at = self.network.generators["at"]
         received = {
@@ -192,4 +223,6 @@ def settle(solution: Solution, outcome: Outcome) -> Settlement:
     }
     if len(network.reserves):
         _add_reserve_money(solution, columns["generators"], columns["loads"])
-    return Settlement(network, {t: c | dict(outcome.columns.get(t, {})) for t, c in columns.items()})
+    return Settlement(
+        network, {t: c | dict(outcome.columns.get(t, {})) for t, c in columns.items()}
+    )

@@ -72,7 +72,9 @@ class Network:
         tables["buses"] = tables["buses"].with_columns(
             island=np.unique(island[lit], return_inverse=True)[1]
         )
-        return cls(base_mva, case.settings, len(weights), tables, dark, tuple(dict.fromkeys(stranded)))
+        return cls(
+            base_mva, case.settings, len(weights), tables, dark, tuple(dict.fromkeys(stranded))
+        )
 
     @classmethod
     def over_horizon(cls, case: Case) -> Network:
@@ -110,7 +112,9 @@ class Network:
     @cached_property
     def hours(self) -> Array:
         """Each copy's weight."""
-        hours: Array = self.buses["weight"][np.searchsorted(self.buses["copy"], np.arange(self.copies))]
+        hours: Array = self.buses["weight"][
+            np.searchsorted(self.buses["copy"], np.arange(self.copies))
+        ]
         return hours
 
     @property
@@ -194,7 +198,9 @@ def _rebased(branches: Table, factor: float) -> Table:
     if factor == 1:
         return branches
     impedances = {name: branches[name] * factor for name in ("r_pu", "x_pu")}
-    return branches.with_columns(**impedances, b_pu=branches["b_pu"] / factor, g_pu=branches["g_pu"] / factor)
+    return branches.with_columns(
+        **impedances, b_pu=branches["b_pu"] / factor, g_pu=branches["g_pu"] / factor
+    )
 
 
 def _with_flexibility(loads: Table, settings: Settings) -> Table:
@@ -207,7 +213,12 @@ def _with_flexibility(loads: Table, settings: Settings) -> Table:
     sheddable = ~chooses & ~np.isnan(voll) & (loads["p_mw"] > 0)
     q_per_p = loads["q_mvar"] / np.where(loads["p_mw"] == 0, np.inf, loads["p_mw"])
     return loads.with_columns(
-        voll_usd_mwh=voll, bids=bids, chooses=chooses, sheddable=sheddable, flexible=chooses | sheddable, q_per_p=q_per_p
+        voll_usd_mwh=voll,
+        bids=bids,
+        chooses=chooses,
+        sheddable=sheddable,
+        flexible=chooses | sheddable,
+        q_per_p=q_per_p,
     )
 
 

@@ -29,13 +29,22 @@ def power_table(rows: Table, power: Array, is_ac: bool) -> Table:
 
 def flow_table(rows: Table, at_from: Array, at_to: Array, is_ac: bool) -> Table:
     q_from, q_to = (at_from.imag, at_to.imag) if is_ac else (np.nan, np.nan)
-    return keyed(rows, p_from_mw=at_from.real, q_from_mvar=q_from, p_to_mw=at_to.real, q_to_mvar=q_to)
+    return keyed(
+        rows, p_from_mw=at_from.real, q_from_mvar=q_from, p_to_mw=at_to.real, q_to_mvar=q_to
+    )
 
 
 def storage_table(rows: Table, charge: Array, discharge: Array, energy: Array) -> Table:
-    stored = (charge * rows["charge_efficiency"] - discharge / rows["discharge_efficiency"]) * rows["weight"]
+    stored = (charge * rows["charge_efficiency"] - discharge / rows["discharge_efficiency"]) * rows[
+        "weight"
+    ]
     return keyed(
-        rows, p_mw=discharge - charge, charge_mw=charge, discharge_mw=discharge, energy_before_mwh=energy - stored, energy_mwh=energy
+        rows,
+        p_mw=discharge - charge,
+        charge_mw=charge,
+        discharge_mw=discharge,
+        energy_before_mwh=energy - stored,
+        energy_mwh=energy,
     )
 
 
@@ -48,7 +57,9 @@ def branch_table(network: Network, vm_pu: Array | None, va_rad: Array) -> Table:
     else:
         at_from, at_to = ac_flows_mva(network, vm_pu * np.exp(1j * va_rad))
     rating = branches["rating_mva"]
-    loading = np.where(np.isfinite(rating), branch_use_mva(network, vm_pu, at_from, at_to) / rating, np.nan)
+    loading = np.where(
+        np.isfinite(rating), branch_use_mva(network, vm_pu, at_from, at_to) / rating, np.nan
+    )
     return flow_table(branches, at_from, at_to, vm_pu is not None).with_columns(loading=loading)
 
 
@@ -95,7 +106,11 @@ def _excesses(
     p, q = tables["generators"]["p_mw"], tables["generators"]["q_mvar"]
     p_mismatch = _mismatch(network, tables, "p", "mw") + buses["shunt_mw"] * vm**2
     yield "buses", "the active balance", np.abs(p_mismatch) / base
-    yield "generators", "the output limits", _outside(p, units["p_min_mw"], units["p_max_mw"]) / base
+    yield (
+        "generators",
+        "the output limits",
+        _outside(p, units["p_min_mw"], units["p_max_mw"]) / base,
+    )
     bid = _outside(tables["loads"]["p_mw"], loads["p_min_mw"], loads["p_mw"])
     yield "loads", "the bid", np.where(loads["chooses"], bid, 0) / base
     sent = tables["dc_lines"]["p_from_mw"]
@@ -112,14 +127,20 @@ def _excesses(
     q_mismatch = _mismatch(network, tables, "q", "mvar") - buses["shunt_mvar"] * vm**2
     yield "buses", "the reactive balance", np.abs(q_mismatch) / base
     yield "buses", "the voltage limits", _outside(vm, buses["vm_min_pu"], buses["vm_max_pu"])
-    yield "generators", "the reactive limits", _outside(q, units["q_min_mvar"], units["q_max_mvar"]) / base
+    yield (
+        "generators",
+        "the reactive limits",
+        _outside(q, units["q_min_mvar"], units["q_max_mvar"]) / base,
+    )
     along = (p - units["pc1_mw"]) / (units["pc2_mw"] - units["pc1_mw"])
     with np.errstate(invalid="ignore"):
         low, high = (
             (1 - along) * units[f"qc1_{end}_mvar"] + along * units[f"qc2_{end}_mvar"]
             for end in ("min", "max")
         )
-    beyond = np.fmax(np.where(np.isfinite(low), low - q, 0), np.where(np.isfinite(high), q - high, 0))
+    beyond = np.fmax(
+        np.where(np.isfinite(low), low - q, 0), np.where(np.isfinite(high), q - high, 0)
+    )
     yield "generators", "the capability curve", beyond / base
     for end in ("from", "to"):
         injected = -tables["dc_lines"][f"q_{end}_mvar"]
@@ -127,26 +148,55 @@ def _excesses(
         yield "dc_lines", "the reactive limits", beyond / base
 
 
-def _excesses_over_time(network: Network, tables: Mapping[str, Table]) -> Iterator[tuple[str, str, Array]]:
-    base, units, loads, storage = network.base_mva, network.generators, network.loads, network.storage
+def _excesses_over_time(
+    network: Network, tables: Mapping[str, Table]
+) -> Iterator[tuple[str, str, Array]]:
+    base, units, loads, storage = (
+        network.base_mva,
+        network.generators,
+        network.loads,
+        network.storage,
+    )
     if np.isfinite(units["ramp_up_mw_h"]).any() or np.isfinite(units["ramp_down_mw_h"]).any():
-        output, hours, earlier = tables["generators"]["p_mw"], units["weight"], network.earlier(units)
+        output, hours, earlier = (
+            tables["generators"]["p_mw"],
+            units["weight"],
+            network.earlier(units),
+        )
         is_first = units["copy"] == 0
-        rate = (output - np.where(is_first, units["p_initial_mw"], output[earlier])) / np.where(is_first, hours, (hours + hours[earlier]) / 2)
+        rate = (output - np.where(is_first, units["p_initial_mw"], output[earlier])) / np.where(
+            is_first, hours, (hours + hours[earlier]) / 2
+        )
         too_fast = _outside(rate, -units["ramp_down_mw_h"], units["ramp_up_mw_h"]) * hours
         yield "generators", "the ramp limits", np.where(np.isnan(rate), 0, too_fast) / base
     if (needs := ~np.isnan(loads["energy_need_mwh"])).any():
         taken = np.bincount(loads["row"], tables["loads"]["p_mw"] * loads["weight"])[loads["row"]]
-        yield "loads", "the energy need", np.where(needs, np.abs(taken - loads["energy_need_mwh"]), 0) / base
+        yield (
+            "loads",
+            "the energy need",
+            np.where(needs, np.abs(taken - loads["energy_need_mwh"]), 0) / base,
+        )
     if len(storage) and "held_mw" not in storage:
         state, energy = tables["storage"], tables["storage"]["energy_mwh"]
         is_given = (storage["copy"] == 0) & ~np.isnan(storage["energy_initial_mwh"])
         before = np.where(is_given, storage["energy_initial_mwh"], energy[network.earlier(storage)])
         yield "storage", "the energy balance", np.abs(before - state["energy_before_mwh"]) / base
-        yield "storage", "the energy limits", _outside(energy, storage["energy_min_mwh"], storage["energy_max_mwh"]) / base
+        yield (
+            "storage",
+            "the energy limits",
+            _outside(energy, storage["energy_min_mwh"], storage["energy_max_mwh"]) / base,
+        )
     if len(network.reserves):
         held = tables["generators"]
-        room = _outside(held["p_mw"], units["p_min_mw"] + held["reserve_down_mw"], units["p_max_mw"] - held["reserve_up_mw"])
+        room = _outside(
+            held["p_mw"],
+            units["p_min_mw"] + held["reserve_down_mw"],
+            units["p_max_mw"] - held["reserve_up_mw"],
+        )
         yield "generators", "the room for reserves", room / base
         for way in ("up", "down"):
-            yield "reserves", "the requirement", (network.reserves[f"{way}_mw"] - tables["reserves"][f"{way}_mw"]) / base
+            yield (
+                "reserves",
+                "the requirement",
+                (network.reserves[f"{way}_mw"] - tables["reserves"][f"{way}_mw"]) / base,
+            )

@@ -10,7 +10,9 @@ from scenarios.load_models import VoltageResponse
 from scenarios.table import Array, Table
 
 
-def end_currents(branches: Table, at_from: Array | float, at_to: Array | float) -> tuple[Array, Array]:
+def end_currents(
+    branches: Table, at_from: Array | float, at_to: Array | float
+) -> tuple[Array, Array]:
     """The currents entering each branch at its two ends, given the voltages there."""
     ratio = branches["tap_ratio"] * np.exp(1j * np.radians(branches["shift_deg"]))
     behind_tap = at_from / ratio
@@ -20,14 +22,20 @@ def end_currents(branches: Table, at_from: Array | float, at_to: Array | float) 
 
 
 def shunt_admittance(network: Network) -> Array:
-    admittance: Array = (network.buses["shunt_mw"] + 1j * network.buses["shunt_mvar"]) / network.base_mva
+    admittance: Array = (
+        network.buses["shunt_mw"] + 1j * network.buses["shunt_mvar"]
+    ) / network.base_mva
     return admittance
 
 
 def admittance_matrix(network: Network) -> sparse.csr_array:
     branches, size = network.branches, len(network.buses)
     f, t, own = branches["from_at"], branches["to_at"], np.arange(size)
-    entries = [*end_currents(branches, 1.0, 0.0), *end_currents(branches, 0.0, 1.0), shunt_admittance(network)]
+    entries = [
+        *end_currents(branches, 1.0, 0.0),
+        *end_currents(branches, 0.0, 1.0),
+        shunt_admittance(network),
+    ]
     positions = np.concatenate([f, t, f, t, own]), np.concatenate([f, f, t, t, own])
     return sparse.csr_array((np.concatenate(entries), positions), (size, size))
 
@@ -44,7 +52,10 @@ def branch_use_mva(network: Network, vm_pu: Array | None, at_from: Array, at_to:
     measure = network.settings.flow_limit
     ends = [np.abs(flow.real if measure == "active" else flow) for flow in (at_from, at_to)]
     if measure == "current" and vm_pu is not None:
-        ends = [used / vm_pu[..., network.branches[end]] for used, end in zip(ends, ("from_at", "to_at"), strict=True)]
+        ends = [
+            used / vm_pu[..., network.branches[end]]
+            for used, end in zip(ends, ("from_at", "to_at"), strict=True)
+        ]
     used: Array = np.maximum(*ends)
     return used
 

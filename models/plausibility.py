@@ -24,16 +24,36 @@ def likely_slips(network: Network) -> list[Fault]:
     taps, per_unit = branches["tap_ratio"], "Give it in per unit, not in kV or per cent"
     checks = [
         *_too_heavy(network),
-        ("generators", cents, "cost_usd_mwh", "and no offer reaches 1 $/MWh", "If these are $/kWh, multiply by 1000"),
-        ("buses", np.isfinite(buses["vm_max_pu"]) & (buses["vm_max_pu"] > 2.5), "vm_max_pu", "far above 1", per_unit),
+        (
+            "generators",
+            cents,
+            "cost_usd_mwh",
+            "and no offer reaches 1 $/MWh",
+            "If these are $/kWh, multiply by 1000",
+        ),
+        (
+            "buses",
+            np.isfinite(buses["vm_max_pu"]) & (buses["vm_max_pu"] > 2.5),
+            "vm_max_pu",
+            "far above 1",
+            per_unit,
+        ),
         ("branches", (taps > 2.5) | (taps < 0.4), "tap_ratio", "far from 1", per_unit),
-        ("buses", buses["base_kv"] > 1500, "base_kv", "above any real line", "If these are volts, divide by 1000"),
+        (
+            "buses",
+            buses["base_kv"] > 1500,
+            "base_kv",
+            "above any real line",
+            "If these are volts, divide by 1000",
+        ),
     ]
     slips = []
     for name, suspect, field, problem, remedy in checks:
         # One warning for a whole column: a slip of a unit is seldom in one row alone.
         problem = f"{field} is {{{field}:g}}, {problem}"
-        for first in faults_where(name, network.tables[name], suspect & (np.cumsum(suspect) == 1), field, problem, remedy):
+        for first in faults_where(
+            name, network.tables[name], suspect & (np.cumsum(suspect) == 1), field, problem, remedy
+        ):
             others = f" (and {suspect.sum() - 1} more like it)" * bool(suspect.sum() > 1)
             slips.append(replace(first, problem=first.problem + others))
     return [*slips, *_too_lossy(network)]
@@ -47,7 +67,11 @@ def _too_heavy(network: Network) -> Iterator[tuple[str, Array, str, str, str]]:
     for name, stem in (("loads", "p"), ("generators", "p_max")):
         rows = network.tables[name]
         power, at = np.abs(rows[f"{stem}_mw"]), rows["at"]
-        heavy = np.isfinite(power) & (power > _MOST_MW_PER_KV * base_kv[at]) & (network.reference_of[at] != at)
+        heavy = (
+            np.isfinite(power)
+            & (power > _MOST_MW_PER_KV * base_kv[at])
+            & (network.reference_of[at] != at)
+        )
         remedy = f"If these are kW, name the column {stem}_kw or divide by 1000"
         yield name, heavy, f"{stem}_mw", "too much for its bus's voltage", remedy
 
@@ -58,7 +82,9 @@ def _too_lossy(network: Network) -> Iterator[Fault]:
         return
     estimates = Estimates(network)
     output = np.abs(estimates.shared_output()) + 1e-9
-    across = network.incidence @ estimates.angles(output * load_pu / output.sum()) - np.radians(branches["shift_deg"])
+    across = network.incidence @ estimates.angles(output * load_pu / output.sum()) - np.radians(
+        branches["shift_deg"]
+    )
     flow_pu = across / np.hypot(branches["r_pu"], branches["x_pu"])
     share = float(branches["r_pu"] @ flow_pu**2) / load_pu
     if share > _MOST_LOSS_SHARE or np.median(np.abs(across)) > 0.5:

@@ -228,7 +228,9 @@ class _Coercion:
             if label != column.name:
                 numbers = to_schema_unit(label, numbers, self._base_kv(label, blank), self.base_mva)
             for row in np.flatnonzero(filled & ~blank).tolist():
-                self.found.append((row, label, f"{' and '.join(labels)} are both given", "Keep one"))
+                self.found.append(
+                    (row, label, f"{' and '.join(labels)} are both given", "Keep one")
+                )
             values = np.where(blank, values, numbers)
             filled |= ~blank
         if column.default is REQUIRED:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 _FAULTS_SHOWN = 20
+STATUS_WORDS = {2: "bad input", 3: "infeasible", 4: "solver failure"}
 
 
 class MarketError(Exception):

@@ -19,7 +19,12 @@ from scenarios.scenario_format import NetworkSection, Substation, Switches
 from scenarios.schema import TABLES, curve_columns
 
 _KEYS = ("name", "description", "network", "substation", "switches", "all", *TABLES, *SECTIONS)
-_NETWORK_TABLES = {"buses": "buses", "lines": "branches", "loads": "loads", "generators": "generators"}
+_NETWORK_TABLES = {
+    "buses": "buses",
+    "lines": "branches",
+    "loads": "loads",
+    "generators": "generators",
+}
 # Feeders carry a few MW, and the solver is most exact with powers near 1 p.u.
 _FEEDER_BASE_MVA = 10.0
 
@@ -48,7 +53,9 @@ class ScenarioBuilder:
     def build(self, values: Mapping[str, Any], default_name: str) -> Case:
         for key in values:
             if key not in _KEYS:
-                self._faults.append(Fault(self._source, f"'{key}' is not a known key", suggest(key, _KEYS), key))
+                self._faults.append(
+                    Fault(self._source, f"'{key}' is not a known key", suggest(key, _KEYS), key)
+                )
         is_whole = False
         with self._noting_faults():
             is_whole = self._read_network(values.get("network", {}))
@@ -64,9 +71,13 @@ class ScenarioBuilder:
                 self._merge_rows(name, values[name])
         if "substation" in values:
             with self._noting_faults():
-                self._add_substation(Substation.parse(values["substation"], self._place("[substation]")))
+                self._add_substation(
+                    Substation.parse(values["substation"], self._place("[substation]"))
+                )
         with self._noting_faults():
-            self._throw_switches(Switches.parse(values.get("switches", {}), self._place("[switches]")))
+            self._throw_switches(
+                Switches.parse(values.get("switches", {}), self._place("[switches]"))
+            )
         with self._noting_faults():
             case = Case(
                 name=values.get("name", default_name),
@@ -90,8 +101,12 @@ class ScenarioBuilder:
         if network.workbook is not None:
             book = self._folder / str(network.workbook)
             titles = {title.strip().lower() for title in workbook_sheets(book)}
-            found = {name: book for name, names in SHEET_NAMES.items() if titles.intersection(names)}
-            tables = {name: found.get(name) if data is None else data for name, data in tables.items()}
+            found = {
+                name: book for name, names in SHEET_NAMES.items() if titles.intersection(names)
+            }
+            tables = {
+                name: found.get(name) if data is None else data for name, data in tables.items()
+            }
         if network.case is None and tables["branches"] is None and tables["buses"] is None:
             remedy = 'Give `case = "feeder33"` or a MATPOWER file, or `lines = "lines.csv"`'
             raise InputError.at(place, "no network is named", remedy, "network")
@@ -115,7 +130,10 @@ class ScenarioBuilder:
             problem = f"base_mva is {network.base_mva:g}, but the case's is {base.base_mva:g}"
             raise InputError.at(place, problem, "Remove it", "base_mva")
         self._tables = {name: Draft(name, table) for name, table in base.tables.items()}
-        self._parts = {"base_mva": base.base_mva, **{name: getattr(base, name) for name in SECTIONS}}
+        self._parts = {
+            "base_mva": base.base_mva,
+            **{name: getattr(base, name) for name in SECTIONS},
+        }
         self.notes += base.notes
         self.files += base.files
 
@@ -142,8 +160,12 @@ class ScenarioBuilder:
         if network.base_kv is not None:
             unrated = [row for row, kv in enumerate(buses.cells("base_kv")) if is_blank(kv)]
             buses.set(unrated, {"base_kv": network.base_kv})
-        elif all(map(is_blank, buses.cells("base_kv"))) and {"r_ohm", "x_ohm"} & set(branches.columns):
-            raise InputError.at(place, "the lines are in ohms, so a voltage is needed", "Add base_kv", "base_kv")
+        elif all(map(is_blank, buses.cells("base_kv"))) and {"r_ohm", "x_ohm"} & set(
+            branches.columns
+        ):
+            raise InputError.at(
+                place, "the lines are in ohms, so a voltage is needed", "Add base_kv", "base_kv"
+            )
         # A bus that is held at one voltage, as a substation is, stays so.
         limits = zip(buses.cells("vm_min_pu"), buses.cells("vm_max_pu"), strict=True)
         free = [row for row, (low, high) in enumerate(limits) if is_blank(low) or low != high]
@@ -158,7 +180,9 @@ class ScenarioBuilder:
 
     def _set_everywhere(self, stated: Any) -> None:
         place = self._place("[all]")
-        if not isinstance(stated, Mapping) or not all(isinstance(c, Mapping) for c in stated.values()):
+        if not isinstance(stated, Mapping) or not all(
+            isinstance(c, Mapping) for c in stated.values()
+        ):
             raise InputError.at(place, "this is not a group of tables", "Write, say, [all.loads]")
         for name, cells in stated.items():
             if name not in TABLES:
@@ -169,17 +193,29 @@ class ScenarioBuilder:
     def _known(self, table: str, cells: Mapping[str, Any], place: str) -> dict[str, Any]:
         names = self._tables[table].labels
         for label in (label for label in cells if label not in names):
-            self._faults.append(Fault(place, f"'{label}' is not a known key", suggest(label, names), label))
-        return {label: cell for label, cell in cells.items() if label in names and not is_blank(cell)}
+            self._faults.append(
+                Fault(place, f"'{label}' is not a known key", suggest(label, names), label)
+            )
+        return {
+            label: cell for label, cell in cells.items() if label in names and not is_blank(cell)
+        }
 
     def _merge_rows(self, name: str, stated: Any) -> None:
         """A row whose identifier exists changes that row; any other is added."""
-        if isinstance(stated, Mapping) and not any(isinstance(cell, list) for cell in stated.values()):
-            raise InputError.at(self._place(f"[{name}]"), "this is a list of rows", f"Write [[{name}]] above each")
+        if isinstance(stated, Mapping) and not any(
+            isinstance(cell, list) for cell in stated.values()
+        ):
+            raise InputError.at(
+                self._place(f"[{name}]"), "this is a list of rows", f"Write [[{name}]] above each"
+            )
         draft, rows, seen = self._tables[name], self._draft(name, stated), set()
         columns = {label: rows.cells(label) for label in rows.columns}
         for number in range(rows.size):
-            given = {label: column[number] for label, column in columns.items() if column[number] is not None}
+            given = {
+                label: column[number]
+                for label, column in columns.items()
+                if column[number] is not None
+            }
             place = given.get("origin") or self._place(f"[[{name}]] {number + 1}")
             cells = self._known(name, given, place) | {"origin": place}
             row = draft.find(cells.get(draft.key))
@@ -191,23 +227,45 @@ class ScenarioBuilder:
 
     def _add_substation(self, stated: Substation) -> None:
         """The generator at its bus becomes the substation; if there is none, one is added."""
-        place, buses, units = self._place("[substation]"), self._tables["buses"], self._tables["generators"]
-        marked = [row for row, flag in enumerate(buses.cells("is_reference")) if not is_blank(flag) and flag]
-        row = buses.find(stated.bus) if stated.bus is not None else marked[0] if len(marked) == 1 else None
+        place, buses, units = (
+            self._place("[substation]"),
+            self._tables["buses"],
+            self._tables["generators"],
+        )
+        marked = [
+            row
+            for row, flag in enumerate(buses.cells("is_reference"))
+            if not is_blank(flag) and flag
+        ]
+        row = (
+            buses.find(stated.bus)
+            if stated.bus is not None
+            else marked[0]
+            if len(marked) == 1
+            else None
+        )
         if row is None:
-            problem = "its bus is not given" if stated.bus is None else f"bus {stated.bus} is not in the network"
+            problem = (
+                "its bus is not given"
+                if stated.bus is None
+                else f"bus {stated.bus} is not in the network"
+            )
             raise InputError.at(place, problem, "Set `bus` to where the feeder is supplied", "bus")
         bus = identifier(buses.cells("bus")[row])
         there = [at for at, own in enumerate(units.cells("bus")) if identifier(own) == bus]
         kinds = units.cells("kind")
-        there = [at for at in there if kinds[at] == "substation"] or [at for at in there if not kinds[at] or is_blank(kinds[at])]
+        there = [at for at in there if kinds[at] == "substation"] or [
+            at for at in there if not kinds[at] or is_blank(kinds[at])
+        ]
         if len(there) > 1:
             remedy = 'Give the substation kind = "substation" under [[generators]]'
             raise InputError.at(place, f"bus {bus} has several generators that could be it", remedy)
         if not there:
             limits = {"p_min_mw": -inf, "p_max_mw": inf, "q_min_mvar": -inf, "q_max_mvar": inf}
             units.append({"id": "substation", "bus": bus, **limits})
-        cells = stated.model_dump(exclude={"bus", "vm_pu", "import_max_mw", "export_max_mw"}, exclude_none=True)
+        cells = stated.model_dump(
+            exclude={"bus", "vm_pu", "import_max_mw", "export_max_mw"}, exclude_none=True
+        )
         if any(label.startswith("cost") for label in cells):
             cells = dict.fromkeys(curve_columns("cost")) | cells
         if stated.import_max_mw is not None:
@@ -224,17 +282,31 @@ class ScenarioBuilder:
         place, branches = self._place("[switches]"), self._tables["branches"]
         if not (switches.open or switches.close):
             return
-        ends = [{identifier(a), identifier(b)} for a, b in zip(branches.cells("from_bus"), branches.cells("to_bus"), strict=True)]
+        ends = [
+            {identifier(a), identifier(b)}
+            for a, b in zip(branches.cells("from_bus"), branches.cells("to_bus"), strict=True)
+        ]
         thrown: dict[int | None, bool] = {}
-        for closed, switch in [(False, s) for s in switches.open] + [(True, s) for s in switches.close]:
+        for closed, switch in [(False, s) for s in switches.open] + [
+            (True, s) for s in switches.close
+        ]:
             if isinstance(switch, str):
-                rows, name = [row for row in [branches.find(switch)] if row is not None], f"branch {switch}"
+                rows, name = (
+                    [row for row in [branches.find(switch)] if row is not None],
+                    f"branch {switch}",
+                )
             else:
-                rows = [row for row, pair in enumerate(ends) if pair == set(map(identifier, switch))]
+                rows = [
+                    row for row, pair in enumerate(ends) if pair == set(map(identifier, switch))
+                ]
                 name = f"branch between buses {switch[0]} and {switch[1]}"
             if len(rows) != 1:
                 problem = f"there is {'more than one' if rows else 'no'} {name}"
-                self._faults.append(Fault(place, problem, "Name one branch, by its id or its two buses"))
+                self._faults.append(
+                    Fault(place, problem, "Name one branch, by its id or its two buses")
+                )
             elif thrown.setdefault(rows[0], closed) != closed:
-                self._faults.append(Fault(place, f"the {name} is both opened and closed", "Keep one"))
+                self._faults.append(
+                    Fault(place, f"the {name} is both opened and closed", "Keep one")
+                )
             branches.set(rows, {"in_service": closed})

@@ -61,7 +61,11 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
     text = read_text(path, most_bytes=MAX_SCENARIO_BYTES)
     lines = text.content.split("\n")
     # tomllib recurses on brackets and is quadratic in the parts of a dotted key.
-    if deep := re.search(rf"(?:[\[{{][^\[\]{{}}]*+){{{MAX_NESTING}}}|^[^=#\n]*?(?:\.[^.=#\n,]*+){{{MAX_NESTING}}}", text.content, re.MULTILINE):
+    if deep := re.search(
+        rf"(?:[\[{{][^\[\]{{}}]*+){{{MAX_NESTING}}}|^[^=#\n]*?(?:\.[^.=#\n,]*+){{{MAX_NESTING}}}",
+        text.content,
+        re.MULTILINE,
+    ):
         place = f"{path.name}, line {text.content.count(chr(10), 0, deep.start()) + 1}"
         raise InputError.at(place, f"this is nested more than {MAX_NESTING} deep", "Flatten it")
     try:
@@ -70,10 +74,14 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
         at = re.search(r" \(at line (\d+), column \d+\)", str(error))
         place = f"{path.name}, line {at[1]}" if at else path.name
         problem = f"this is not valid TOML ({str(error).replace(at[0], '') if at else error})"
-        raise InputError.at(place, problem, _toml_remedy(lines[int(at[1]) - 1] if at else "")) from None
+        raise InputError.at(
+            place, problem, _toml_remedy(lines[int(at[1]) - 1] if at else "")
+        ) from None
     version = values.pop("format", None)
     if type(version) is not int or version < 1:
-        raise InputError.at(path.name, "the format version is missing", f"Start with `format = {FORMAT}`", "format")
+        raise InputError.at(
+            path.name, "the format version is missing", f"Start with `format = {FORMAT}`", "format"
+        )
     if version > FORMAT:
         problem = f"this scenario has format {version}, and we read up to {FORMAT}"
         raise InputError.at(path.name, problem, "Upgrade nodal-market", "format")

@@ -46,7 +46,9 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @classmethod
-    def parse(cls, values: Self | Mapping[str, Any], place: str, folder: Path | None = None) -> Self:
+    def parse(
+        cls, values: Self | Mapping[str, Any], place: str, folder: Path | None = None
+    ) -> Self:
         """Validate `values`, raising an InputError that lists every fault."""
         try:
             return cls.model_validate(values, context={"folder": folder})
@@ -64,7 +66,9 @@ class Section(BaseModel):
     @classmethod
     def _fault(cls, error: Mapping[str, Any], place: str) -> Fault:
         # Pydantic adds the name of each type that it tried for a union.
-        path = [p for p in error["loc"] if isinstance(p, int) or not _is_type_name(p, error["type"])]
+        path = [
+            p for p in error["loc"] if isinstance(p, int) or not _is_type_name(p, error["type"])
+        ]
         key = ".".join(str(p + 1) if isinstance(p, int) else p for p in path)
         if error["type"] == "extra_forbidden":
             remedy = suggest(error["loc"][-1], _keys_at(cls, error["loc"][:-1]))
@@ -78,7 +82,9 @@ class Section(BaseModel):
 
 
 def _is_type_name(step: str, error_type: str) -> bool:
-    return error_type != "extra_forbidden" and ("[" in step or step in ("float", "int", "str", "bool", "constrained-float"))
+    return error_type != "extra_forbidden" and (
+        "[" in step or step in ("float", "int", "str", "bool", "constrained-float")
+    )
 
 
 def _keys_at(annotation: Any, path: tuple[Any, ...]) -> list[str]:

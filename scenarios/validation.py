@@ -73,7 +73,10 @@ def _ranges(name: str, table: Table) -> Iterator[Fault]:
         if column.kind != "number":
             continue
         values = table[field]
-        if not (np.isinf(values) | (values < column.least) | (values > column.most)).any() and "_min_" not in field:
+        if (
+            not (np.isinf(values) | (values < column.least) | (values > column.most)).any()
+            and "_min_" not in field
+        ):
             continue
         checks = [
             (np.isinf(values) & (values != column.unlimited), "Give a finite number"),
@@ -185,13 +188,20 @@ def _storage(storage: Table) -> Iterator[Fault]:
     for field in ("energy_initial_mwh", "energy_final_mwh"):
         energy = storage[field]
         outside = (energy < storage["energy_min_mwh"]) | (energy > storage["energy_max_mwh"])
-        problem = f"{field} {{{field}:g}} is outside {{energy_min_mwh:g}} to {{energy_max_mwh:g}} MWh"
-        yield from faults_where("storage", storage, storage["in_service"] & outside, field, problem, "Correct it")
+        problem = (
+            f"{field} {{{field}:g}} is outside {{energy_min_mwh:g}} to {{energy_max_mwh:g}} MWh"
+        )
+        yield from faults_where(
+            "storage", storage, storage["in_service"] & outside, field, problem, "Correct it"
+        )
 
 
 def _reserves(reserves: Table, buses: Table) -> Iterator[Fault]:
     if len(reserves):
         zones = {"", *buses["zone"]}
         unknown = np.array([zone not in zones for zone in reserves["zone"]])
-        problem, remedy = "no bus is in zone {zone}", "Set the buses' `zone`, or leave it blank for all"
+        problem, remedy = (
+            "no bus is in zone {zone}",
+            "Set the buses' `zone`, or leave it blank for all",
+        )
         yield from faults_where("reserves", reserves, unknown, "zone", problem, remedy)

@@ -60,7 +60,9 @@ def _table7():
     result, rows = cleared(share=0.2), []
     loads = result.loads.set_index("bus").reindex(result.buses.index).fillna(0)
     for bus, own in result.buses.iterrows():
-        rows.append([40, own["price_p"], 40 * loads.loc[bus, "billed_mw"], loads.loc[bus, "payment"]])
+        rows.append(
+            [40, own["price_p"], 40 * loads.loc[bus, "billed_mw"], loads.loc[bus, "payment"]]
+        )
     return rows
 
 

@@ -8,7 +8,7 @@ import sys
 
 import typer
 
-from market.cli import cases, clearing, studies
+from market.cli import bench, cases, clearing, studies
 
 app = typer.Typer(
     help="Clear an electricity market and price every node.\n\n"
@@ -19,7 +19,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (clearing.clear, clearing.compare, studies.simulate, studies.site, clearing.show, cases.check, cases.cases):
+for command in (
+    clearing.clear,
+    clearing.compare,
+    studies.simulate,
+    studies.site,
+    clearing.show,
+    bench.bench,
+    cases.check,
+    cases.cases,
+):
     app.command()(command)
 
 

@@ -28,7 +28,15 @@ def check(case: common.CaseArgument, as_json: common.AsJson = False) -> None:
 
     findings = market.check(case)
     if as_json:
-        print(json.dumps({"format": 1, "status": "bad input" if findings.faults else "valid", **asdict(findings)}))
+        print(
+            json.dumps(
+                {
+                    "format": 1,
+                    "status": "bad input" if findings.faults else "valid",
+                    **asdict(findings),
+                }
+            )
+        )
     else:
         say(*(f"fault: {fault}" for fault in findings.faults))
         say(*(f"warning: {warning}" for warning in findings.warnings))

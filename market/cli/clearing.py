@@ -12,10 +12,19 @@ from market.cli import common
 from market.cli.common import chosen, handled, rule_names, solver_options
 from market.cli.present import present
 
-Explain = Annotated[str | None, typer.Option(metavar="BUS", help="Give the reasons for one bus's price.")]
-Period = Annotated[int | None, typer.Option(metavar="N", help="The period to explain. [default: the dearest]")]
+Explain = Annotated[
+    str | None, typer.Option(metavar="BUS", help="Give the reasons for one bus's price.")
+]
+Period = Annotated[
+    int | None, typer.Option(metavar="N", help="The period to explain. [default: the dearest]")
+]
 Secure = Annotated[
-    bool | None, typer.Option("--n-1/--no-n-1", help="DC model: withstand any one line outage. [default: the case's]", show_default=False)
+    bool | None,
+    typer.Option(
+        "--n-1/--no-n-1",
+        help="DC model: withstand any one line outage. [default: the case's]",
+        show_default=False,
+    ),
 ]
 
 
@@ -23,7 +32,9 @@ def clear(
     case: common.CaseArgument,
     pricing: Annotated[
         str,
-        typer.Option(metavar="RULE", help="lmp, uniform, mlc, mlc-reconciled, profit-share or welfare-share."),
+        typer.Option(
+            metavar="RULE", help="lmp, uniform, mlc, mlc-reconciled, profit-share or welfare-share."
+        ),
     ] = "lmp",
     model: common.Model = None,
     flow_limit: common.Limit = None,

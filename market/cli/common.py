@@ -13,9 +13,8 @@ from typing import Annotated
 
 import typer
 
-from scenarios.errors import InputError, MarketError
+from scenarios.errors import STATUS_WORDS, InputError, MarketError
 
-_STATUS = {2: "bad input", 3: "infeasible", 4: "solver failure"}
 _WARNINGS_SHOWN = 8
 
 
@@ -31,21 +30,35 @@ class FlowLimit(StrEnum):
 
 
 CaseArgument = Annotated[
-    str, typer.Argument(metavar="CASE", help="A name from `market cases`, or a .toml, .m or .json file.")
+    str,
+    typer.Argument(
+        metavar="CASE", help="A name from `market cases`, or a .toml, .m or .json file."
+    ),
 ]
-Model = Annotated[ModelName | None, typer.Option(help="Network model. [default: the case's, else ac]")]
-Limit = Annotated[FlowLimit | None, typer.Option(help="What branch ratings limit. [default: apparent]")]
+Model = Annotated[
+    ModelName | None, typer.Option(help="Network model. [default: the case's, else ac]")
+]
+Limit = Annotated[
+    FlowLimit | None, typer.Option(help="What branch ratings limit. [default: apparent]")
+]
 DgShare = Annotated[
-    float | None, typer.Option(metavar="W", help="profit-share: the DGs' share of the saving. [default: 0.5]")
+    float | None,
+    typer.Option(metavar="W", help="profit-share: the DGs' share of the saving. [default: 0.5]"),
 ]
 Rules = Annotated[str | None, typer.Option(metavar="A,B", help="Pricing rules. [default: all]")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save the result there as CSV and JSON.")]
-Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained report.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Save the result there as CSV and JSON.")
+]
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained report.")
+]
 Solver = Annotated[str, typer.Option(metavar="NAME", help="ipopt, or pounce (an extra).")]
 SolverOption = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=VALUE", help="An Ipopt option, such as linear_solver=ma27. Repeatable."),
+    typer.Option(
+        metavar="NAME=VALUE", help="An Ipopt option, such as linear_solver=ma27. Repeatable."
+    ),
 ]
 
 
@@ -93,7 +106,9 @@ def handled(as_json: bool = False) -> Iterator[None]:
     except MarketError as error:
         tell(f"error: {error}")
         if as_json:
-            lists = {name: [*map(asdict, getattr(error, name, ()))] for name in ("faults", "shortfalls")}
-            status = _STATUS[error.exit_status]
+            lists = {
+                name: [*map(asdict, getattr(error, name, ()))] for name in ("faults", "shortfalls")
+            }
+            status = STATUS_WORDS[error.exit_status]
             print(json.dumps({"format": 1, "status": status, "message": str(error), **lists}))
         raise typer.Exit(error.exit_status) from None

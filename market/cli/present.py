@@ -11,13 +11,22 @@ from market.cli.common import tell, warn
 from scenarios.errors import InputError
 
 
-def present(document: Any, as_json: bool, out: Path | None = None, explain: str | None = None, period: int | None = None, report: Path | None = None) -> None:
+def present(
+    document: Any,
+    as_json: bool,
+    out: Path | None = None,
+    explain: str | None = None,
+    period: int | None = None,
+    report: Path | None = None,
+) -> None:
     from market.output import summaries, terminal
 
     reasons = None
     if explain is not None:
         if document.kind != "clearing":
-            raise InputError.at("--explain", f"this is a {document.kind}", "Use it with `market clear`")
+            raise InputError.at(
+                "--explain", f"this is a {document.kind}", "Use it with `market clear`"
+            )
         reasons = document.explain(explain, period)
     if report is not None:
         document.report(report)
@@ -27,8 +36,14 @@ def present(document: Any, as_json: bool, out: Path | None = None, explain: str 
         tell(f"Saved in {out}")
     warn(document.warnings)
     if as_json:
-        print(json.dumps(document.to_dict() | ({"explanation": reasons} if reasons else {}), allow_nan=False))
+        print(
+            json.dumps(
+                document.to_dict() | ({"explanation": reasons} if reasons else {}), allow_nan=False
+            )
+        )
     elif reasons:
-        terminal.say(*(textwrap.fill(line, 80, subsequent_indent="  ") for line in reasons.split("\n")))
+        terminal.say(
+            *(textwrap.fill(line, 80, subsequent_indent="  ") for line in reasons.split("\n"))
+        )
     else:
         getattr(summaries, f"show_{document.kind}")(document)

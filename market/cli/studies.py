@@ -18,23 +18,31 @@ def simulate(
     case: common.CaseArgument,
     rules: common.Rules = None,
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="monte-carlo, levels or series. [default: the case's]")
+        str | None,
+        typer.Option(metavar="NAME", help="monte-carlo, levels or series. [default: the case's]"),
     ] = None,
     samples: Annotated[int | None, typer.Option(metavar="N", help="Monte Carlo snapshots.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="S", help="Monte Carlo seed.")] = None,
     series: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Run through this series of weather, load or price.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Run through this series of weather, load or price."),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes. [default: all cores, if the run is long]")
+        int | None,
+        typer.Option(metavar="N", help="Local processes. [default: all cores, if the run is long]"),
     ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
     model: common.Model = None,
     dg_share: common.DgShare = None,
     report: common.Report = None,
     as_json: common.AsJson = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Save every snapshot there; a stopped run goes on from it.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Save every snapshot there; a stopped run goes on from it."
+        ),
     ] = None,
     solver: common.Solver = "ipopt",
     solver_option: common.SolverOption = None,
@@ -63,16 +71,24 @@ def site(
     case: common.CaseArgument,
     by: Annotated[str, typer.Option(metavar="NAME", help="vsi, imo, loss or cost.")] = "vsi",
     size: Annotated[
-        float | None, typer.Option(metavar="MW", help="[default: a quarter of the load for vsi, else the best]")
+        float | None,
+        typer.Option(metavar="MW", help="[default: a quarter of the load for vsi, else the best]"),
     ] = None,
-    max_size: Annotated[float | None, typer.Option(metavar="MW", help="[default: the whole load]")] = None,
+    max_size: Annotated[
+        float | None, typer.Option(metavar="MW", help="[default: the whole load]")
+    ] = None,
     weights: Annotated[
         str, typer.Option(metavar="P,Q,V", help="imo: of active loss, reactive loss and voltage.")
     ] = "1,1,1",
-    cost: Annotated[float | None, typer.Option(metavar="$/MWh", help="The new unit's cost.")] = None,
-    power_factor: Annotated[float, typer.Option(metavar="PF", help="Below 1, it supplies reactive power.")] = 1.0,
+    cost: Annotated[
+        float | None, typer.Option(metavar="$/MWh", help="The new unit's cost.")
+    ] = None,
+    power_factor: Annotated[
+        float, typer.Option(metavar="PF", help="Below 1, it supplies reactive power.")
+    ] = 1.0,
     like: Annotated[
-        str | None, typer.Option(metavar="PLANT", help="Follow this wind or solar plant's hourly output.")
+        str | None,
+        typer.Option(metavar="PLANT", help="Follow this wind or solar plant's hourly output."),
     ] = None,
     report: common.Report = None,
     as_json: common.AsJson = False,
@@ -83,7 +99,9 @@ def site(
         try:
             shares = [float(weight) for weight in weights.split(",")]
         except ValueError:
-            raise InputError.at("--weights", f"'{weights}' is not numbers", "Write, say, 2,1,1") from None
+            raise InputError.at(
+                "--weights", f"'{weights}' is not numbers", "Write, say, 2,1,1"
+            ) from None
         siting = market.site(
             case,
             by,

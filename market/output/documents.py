@@ -98,7 +98,9 @@ class Document:
     _shown: ClassVar[tuple[str, ...]]  # the tables that a notebook shows
     _needs: ClassVar[str]  # the figures and tables without which a saved one is not whole
 
-    def __init__(self, figures: Mapping[str, Any], tables: Mapping[str, Table], case: Case | None = None) -> None:
+    def __init__(
+        self, figures: Mapping[str, Any], tables: Mapping[str, Table], case: Case | None = None
+    ) -> None:
         self._fields, self._tables, self._case = plain(figures), dict(tables), case
         self._inputs = case.files if case else ()
 
@@ -129,7 +131,7 @@ class Document:
         return dict(self._fields["inputs"])
 
     def _page(self) -> Page:
-        raise NotImplementedError
+        raise InputError.at("report", f"a {self.kind} has no report", "Use its CSV or JSON output")
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write one HTML page that works offline."""
@@ -144,7 +146,11 @@ class Document:
     def _repr_html_(self) -> str:
         """For notebooks."""
         notes = "".join(f"<li>{escape(text)}</li>" for text in self.warnings)
-        tables = (f"<h4>{name}</h4>{self.table(name).to_html(max_rows=10)}" for name in self._shown if len(self._tables[name]))
+        tables = (
+            f"<h4>{name}</h4>{self.table(name).to_html(max_rows=10)}"
+            for name in self._shown
+            if len(self._tables[name])
+        )
         return f"<h3>{escape(repr(self)[1:-1])}</h3><ul>{notes}</ul>{''.join(tables)}"
 
     def to_dict(self) -> dict[str, Any]:
@@ -164,13 +170,17 @@ class Document:
     def save(self, folder: str | PathLike[str]) -> None:
         """Write result.json and one CSV file per table: all of them, or none."""
         files = {f"{name}.csv": csv_text(t) for name, t in self._all_tables().items() if len(t)}
-        write_folder(Path(folder), {**files, RESULT_FILE: self.to_json()}, self._inputs, saved_files)
+        write_folder(
+            Path(folder), {**files, RESULT_FILE: self.to_json()}, self._inputs, saved_files
+        )
 
     @classmethod
     def _parts(cls, saved: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Table]]:
         if missing := {"inputs", *cls._needs.split()} - set(saved):
             raise KeyError(missing)
-        tables = {name: table_from_rows(saved[name], types) for name, types in saved["columns"].items()}
+        tables = {
+            name: table_from_rows(saved[name], types) for name, types in saved["columns"].items()
+        }
         framing = ("format", "kind", "columns", *tables)
         return {key: value for key, value in saved.items() if key not in framing}, tables
 
@@ -179,6 +189,9 @@ def saved_files(folder: Path) -> Iterable[str]:
     """The files that an earlier result left in `folder`, which a new one may replace."""
     try:
         saved = json.loads((folder / RESULT_FILE).read_text(encoding="utf-8"))
-        return [RESULT_FILE, *(f"{name}.csv" for name in saved["columns"] if saved[name] and name.isidentifier())]
+        return [
+            RESULT_FILE,
+            *(f"{name}.csv" for name in saved["columns"] if saved[name] and name.isidentifier()),
+        ]
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return []

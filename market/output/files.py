@@ -64,7 +64,9 @@ def write_folder(
         for name in files:
             if name not in earlier and os.path.lexists(folder / name):
                 problem = "this file exists and is not from an earlier result"
-                raise InputError.at(str(folder / name), problem, "Move it, or choose another folder")
+                raise InputError.at(
+                    str(folder / name), problem, "Move it, or choose another folder"
+                )
         is_new, draft = not folder.exists(), folder / _draft_name()
         moves = [(folder / name, draft / "old" / name) for name in earlier]
         moves += [(draft / name, folder / name) for name in files]

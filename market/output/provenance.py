@@ -16,7 +16,7 @@ _PACKAGES = ("pyomo", "cyipopt-wheels", "cyipopt", "piqp", "numpy", "scipy")
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     found = {"nodal-market": __version__, "python": platform.python_version()}
     for name in _PACKAGES:
         found |= {name: own.version for own in metadata.distributions(name=name)}
@@ -28,8 +28,13 @@ def inputs_record(case: Case) -> dict[str, Any]:
     source = "CASE"
     if case.files:
         named = find_named(case.files[0].stem)
-        source = quote(case.files[0].stem if named and named.resolve() == case.files[0] else case.files[0].name)
-    sections = {name: getattr(case, name).model_dump(mode="json", exclude_defaults=name != "settings") for name in SECTIONS}
+        source = quote(
+            case.files[0].stem if named and named.resolve() == case.files[0] else case.files[0].name
+        )
+    sections = {
+        name: getattr(case, name).model_dump(mode="json", exclude_defaults=name != "settings")
+        for name in SECTIONS
+    }
     return {
         "source": source,
         "description": case.description,
@@ -37,5 +42,5 @@ def inputs_record(case: Case) -> dict[str, Any]:
         "fingerprint": case.fingerprint,
         "base_mva": case.base_mva,
         "sections": {name: own for name, own in sections.items() if own},
-        "versions": dict(_versions()),
+        "versions": dict(versions()),
     }

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from market.bench.run import Benchmark
 from market.comparison import Comparison
 from market.output.documents import FORMAT, RESULT_FILE
 from market.result import Result
@@ -14,7 +15,9 @@ from market.simulation.result import Simulation
 from market.siting.ranking import Siting
 from scenarios.errors import InputError
 
-_KINDS: dict[str, Any] = {kind.kind: kind for kind in (Result, Comparison, Simulation, Siting)}
+_KINDS: dict[str, Any] = {
+    kind.kind: kind for kind in (Result, Comparison, Simulation, Siting, Benchmark)
+}
 
 
 def open_result(path: str | PathLike[str]) -> Any:

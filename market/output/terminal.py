@@ -46,5 +46,7 @@ def extremes(values: Any, most: int) -> list[int]:
     """All positions if there are few; else those of the highest and the lowest values."""
     if len(values) <= most:
         return list(range(len(values)))
-    order = [int(at) for at in np.argsort(-np.asarray(values), kind="stable") if values[at] == values[at]]
+    order = [
+        int(at) for at in np.argsort(-np.asarray(values), kind="stable") if values[at] == values[at]
+    ]
     return order if len(order) <= most else order[: most // 2] + order[-(most // 2) :]

@@ -36,8 +36,18 @@ def of_rule(table: Table, rule: str) -> Table:
 
 
 def describe_rules(rules: Sequence[str], skipped: Mapping[str, str]) -> Iterator[Block]:
-    yield Text(" ".join(f"{rule}: {MEANINGS[rule]}." for rule in rules if rule in MEANINGS))
-    yield from map(Text, skipped.values())
+    meanings = {rule: MEANINGS.get(rule, "a rule of your own") for rule in rules}
+    meanings |= {
+        rule: f"does not apply here: {reason.partition(': ')[2]}"
+        for rule, reason in skipped.items()
+    }
+    table = Table({"rule": object_array(meanings), "meaning": object_array(meanings.values())})
+    yield Grid(
+        "meanings",
+        "What the rules are",
+        table,
+        {"rule": ("Rule", None), "meaning": ("Meaning", None)},
+    )
 
 
 def bus_order(key: Array) -> tuple[Array, str]:
@@ -48,20 +58,26 @@ def bus_order(key: Array) -> tuple[Array, str]:
 
 
 def bus_axis(ids: Array, title: str) -> dict[str, Any]:
-    return named_axis(title, ids) if len(ids) <= _MOST_IN_CASE_ORDER else axis(title, showgrid=False)
+    return (
+        named_axis(title, ids) if len(ids) <= _MOST_IN_CASE_ORDER else axis(title, showgrid=False)
+    )
 
 
-def prices_by_bus(ids: Array, by_rule: Mapping[str, Array], key: Array, title: str) -> Figure:
-    order, bus_title = bus_order(key)
-    traces = [line(rule, values[order], rule_line(rule, by_rule), ids[order]) for rule, values in by_rule.items() if np.isfinite(values).any()]
-    if len(ids) > _MOST_IN_CASE_ORDER:  # only the sorted one is a curve; the others are clouds
-        for trace in traces[1:] if "MWh" in title else traces:
-            trace |= {"mode": "markers", "marker": trace["marker"] | {"size": 3, "opacity": 0.6}}
-        traces = traces[1:] + traces[:1]
-    else:
-        for trace in traces:  # so that a rule which coincides with LMP shows through
-            trace["mode"] = "lines" if trace["name"] == "mlc" else trace["mode"]
-    return figure(traces, bus_axis(ids[order], bus_title), axis(title), hovermode="x")
+def prices_by_bus(ids: Array, by_rule: Mapping[str, Array], title: str) -> Figure:
+    """A large network gets a duration curve for each rule."""
+    traces, is_large = [], len(ids) > _MOST_IN_CASE_ORDER
+    for rule, values in by_rule.items():
+        order, _ = bus_order(values)
+        if np.isfinite(values).any():
+            # Without markers, mlc lets LMP show through where the two coincide.
+            bare = {"mode": "lines"} if rule == "mlc" else {}
+            traces.append(line(rule, values[order], rule_line(rule, by_rule), ids[order], **bare))
+    return figure(
+        traces,
+        bus_axis(ids, "Buses, each rule's in order of rising price" if is_large else "Bus"),
+        axis(title),
+        hovermode="x",
+    )
 
 
 def gain_blocks(document: Document, unit: str) -> list[Block]:
@@ -71,44 +87,92 @@ def gain_blocks(document: Document, unit: str) -> list[Block]:
     others = [rule for rule in rules if rule != "lmp"]
     if not others:
         return [Text("No other rule was priced, so there is nothing to set against LMP.")]
-    groups = {"Consumers": "load", "Generators": "generator", "Storage": "storage", "DC lines": "DC line"}
+    groups = {
+        "Consumers": "load",
+        "Generators": "generator",
+        "Storage": "storage",
+        "DC lines": "DC line",
+    }
     groups = {name: role for name, role in groups.items() if (participants["role"] == role).any()}
     names, traces = [*groups, "Network's surplus"], []
     for rule in others:
         own = of_rule(participants, rule)
         totals = [np.nansum(own["gain"][own["role"] == role]) for role in groups.values()]
-        traces.append(bars(rule, np.array([*totals, summary["surplus_less_lmp"][rules.index(rule)]]), rule_line(rule, rules)["color"], names))
+        traces.append(
+            bars(
+                rule,
+                np.array([*totals, summary["surplus_less_lmp"][rules.index(rule)]]),
+                rule_line(rule, rules)["color"],
+                names,
+            )
+        )
     base = of_rule(participants, "lmp")
     keys = list(zip(base["role"], base.ids, strict=True))
     table = base.select(["id", "role", "bus", "p_mw", "income"])
-    for number_, rule in enumerate(others):
+    for rule in others:
         own = of_rule(participants, rule)
         gains = dict(zip(zip(own["role"], own.ids, strict=True), own["gain"], strict=True))
-        table = table.with_columns(**{f"gain{number_}": np.array([gains.get(key, np.nan) for key in keys])})
+        table = table.with_columns(
+            **{f"gain:{rule}": np.array([gains.get(key, np.nan) for key in keys])}
+        )
     columns: dict[str, tuple[str, int | None]] = {
         "id": ("Participant", None),
         "role": ("Role", None),
         "bus": ("Bus", None),
         "p_mw": ("Mean MW", 3),
         "income": (f"Income under lmp, {unit}", 2),
-        **{f"gain{at}": (f"Gain under {rule}, {unit}", 2) for at, rule in enumerate(others)},
+        **{f"gain:{rule}": (f"Gain under {rule}, {unit}", 2) for rule in others},
     }
     return [
-        Chart("group-gains", "Gain against LMP, by group", figure(traces, named_axis("", names), axis(f"Gain, {unit}"), 300), note="A consumer gains what it saves; a generator gains in profit."),
-        Chart("gains", "Largest winners and losers", by_rule={rule: _gains(of_rule(participants, rule), rule, rules, unit) for rule in rules}),
+        Chart(
+            "group-gains",
+            "Gain against LMP, by group",
+            figure(traces, named_axis("", names), axis(f"Gain, {unit}"), 300),
+            note="A consumer gains what it saves; a generator gains in profit.",
+        ),
+        Chart(
+            "gains",
+            "Largest winners and losers against LMP",
+            names_rule=False,
+            by_rule={rule: _gains(table, rule, rules, unit) for rule in rules},
+        ),
         Grid("gains", "Every participant's gain", table, columns),
     ]
 
 
-def _gains(own: Table, rule: str, rules: Sequence[str], unit: str) -> Figure:
-    largest = np.argsort(-np.nan_to_num(np.abs(own["gain"])), kind="stable")[:_GAINS_SHOWN]
-    own = own.take(largest[np.argsort(own["gain"][largest], kind="stable")])
-    names = [f"{id_} (bus {bus})" for id_, bus in zip(own.ids, own["bus"], strict=True)]
-    is_level = not (np.abs(own["gain"]) >= 5e-4).any()
-    trace = bars(rule, own["gain"] * (not is_level), rule_line(rule, rules)["color"], names, across=True)
-    remark = {"text": "Nobody gains or loses against LMP.", "xref": "paper", "yref": "paper", "showarrow": False, "bgcolor": "white"}
-    layout = {"showlegend": False, "annotations": [remark] * is_level, "margin": {"l": 64, "r": 16, "t": 10, "b": 44}}
-    return figure([trace], axis(f"Gain against LMP, {unit}"), named_axis("", names), 90 + 18 * max(len(own), 4), **layout)
+def _gains(participants: Table, rule: str, rules: Sequence[str], unit: str) -> Figure:
+    """LMP gains nothing against itself, so under it all the other rules are shown."""
+    shown = [rule] if rule != "lmp" else [own for own in rules if own != "lmp"]
+    gains = np.array([participants[f"gain:{own}"] for own in shown])
+    sizes = np.nan_to_num(np.abs(gains)).max(axis=0)
+    largest = np.argsort(-sizes, kind="stable")[
+        : _GAINS_SHOWN if len(shown) == 1 else _GAINS_SHOWN // 2
+    ]
+    largest = largest[np.argsort(np.nansum(gains[:, largest], axis=0), kind="stable")]
+    names = [
+        f"{id_} (bus {bus})"
+        for id_, bus in zip(participants.ids[largest], participants["bus"][largest], strict=True)
+    ]
+    is_level = sizes.max() < 5e-4
+    traces = [
+        bars(own, row[largest] * (not is_level), rule_line(own, rules)["color"], names, across=True)
+        for own, row in zip(shown, gains, strict=True)
+    ]
+    remark = {
+        "text": "Nobody gains or loses against LMP.",
+        "xref": "paper",
+        "yref": "paper",
+        "showarrow": False,
+        "bgcolor": "white",
+    }
+    height = 110 + (18 if len(shown) == 1 else 36) * max(len(largest), 4)
+    return figure(
+        traces,
+        axis(f"Gain against LMP, {unit}"),
+        named_axis("", names),
+        height,
+        annotations=[remark] * bool(is_level),
+    )
 
 
 def winners_and_losers(participants: Table, rule: str, unit: str) -> str:
@@ -118,10 +182,14 @@ def winners_and_losers(participants: Table, rule: str, unit: str) -> str:
         return f"{rule} gives everyone the same money as LMP."
     loads, units = (gain[own["role"] == role].sum() for role in ("load", "generator"))
     text = (
-        f"Under {rule}, consumers are {number(abs(loads))} {unit} {'better' if loads >= 0 else 'worse'} off than under LMP, "
+        f"Under {rule}, consumers are {number(abs(loads))} {unit} {'better' if loads >= 0 else 'worse'} off than under "
+        f"LMP{' over the same outage states' * (rule == 'welfare-share')}, "
         f"and generators {number(abs(units))} {unit} {'better' if units >= 0 else 'worse'} off."
     )
-    for at, verb, matters in ((gain.argmax(), "gains", gain.max() >= 5e-3), (gain.argmin(), "loses", gain.min() <= -5e-3)):
+    for at, verb, matters in (
+        (gain.argmax(), "gains", gain.max() >= 5e-3),
+        (gain.argmin(), "loses", gain.min() <= -5e-3),
+    ):
         text += f" {own.ids[at]} {verb} most ({number(abs(gain[at]))})." * bool(matters)
     return text
 
@@ -131,14 +199,19 @@ def closing_blocks(document: Document, command: str, solver: Mapping[str, Any]) 
     inputs = document._inputs_record()
     if inputs["description"]:
         yield Text(" ".join(inputs["description"].split()))
-    yield Text("To repeat the run, use the command below on the same case. Equal fingerprints mean equal inputs.")
+    yield Text(
+        "To repeat the run, use the command below on the same case. Equal fingerprints mean equal inputs."
+    )
     yield Text(f"market {command.replace('CASE', inputs['source'], 1)}", preformatted=True)
     stated = {
         "Case": document._fields["case"],
         "Files": ", ".join(inputs["files"]) or "none: built in Python",
         "Fingerprint (SHA-256)": inputs["fingerprint"],
         "Base power": f"{inputs['base_mva']:g} MVA",
-        **{f"[{name}]": json.dumps(own, ensure_ascii=False) for name, own in inputs["sections"].items()},
+        **{
+            f"[{name}]": json.dumps(own, ensure_ascii=False)
+            for name, own in inputs["sections"].items()
+        },
         **solver,
         "Versions": ", ".join(f"{name} {version}" for name, version in inputs["versions"].items()),
     }
@@ -153,7 +226,17 @@ def _input_grid(name: str, table: Table) -> Grid:
     shown = {}
     for label, column in TABLES[name].items():
         cells, default = table[label].tolist(), column.default
-        if label != "origin" and any(cell != default and (cell == cell or default == default) for cell in cells):
+        if label != "origin" and any(
+            cell != default and (cell == cell or default == default) for cell in cells
+        ):
             is_plain = column.kind != "numbers" and column.kind != "points"
-            shown[label] = object_array(cell if is_plain and cell not in (np.inf, -np.inf) else str(cell) for cell in cells)
-    return Grid(f"input-{name}", f"Input table: {name}", Table(shown), {label: (label, None) for label in shown}, folded=True)
+            shown[label] = object_array(
+                cell if is_plain and cell not in (np.inf, -np.inf) else str(cell) for cell in cells
+            )
+    return Grid(
+        f"input-{name}",
+        f"Input table: {name}",
+        Table(shown),
+        {label: (label, None) for label in shown},
+        folded=True,
+    )

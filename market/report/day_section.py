@@ -24,6 +24,8 @@ from market.result import Result
 from scenarios.table import Array, Table
 
 _HOURS, _UNITS_SHOWN = "Time from the start, h", 6
+# Paul Tol's light scheme, on which the line of the load stays visible.
+_LIGHT = ("#77AADD", "#EEDD88", "#EE8866", "#44BB99", "#FFAABB", "#99DDFF", "#DDDDDD", "#AAAA00")
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
 
@@ -42,37 +44,83 @@ def day_blocks(results: Mapping[str, Result]) -> Iterator[Block]:
     traces = []
     for rule, result in results.items():
         own = result._tables["periods"]
-        paid = own["load_payments"] / np.where(own["load_mw"] > 0, own["load_mw"] * own["duration_h"], np.nan)
+        paid = own["load_payments"] / np.where(
+            own["load_mw"] > 0, own["load_mw"] * own["duration_h"], np.nan
+        )
         traces.append(steps(rule, start_h, end_h, paid, rule_line(rule, results)))
-    yield Chart("day-prices", "What consumers pay on average", figure(traces, clock, axis("Whole bill per MWh, $/MWh")))
+    yield Chart(
+        "day-prices",
+        "What consumers pay on average",
+        figure(traces, clock, axis("Whole bill per MWh, $/MWh")),
+    )
     edges, buses = np.append(start_h, end_h), names(tables["buses"])
-    maps = {rule: heat_map(by_period(result._tables["buses"], "price_p"), edges, buses, _HOURS) for rule, result in results.items()}
+    maps = {
+        rule: heat_map(by_period(result._tables["buses"], "price_p"), edges, buses, _HOURS)
+        for rule, result in results.items()
+    }
     yield Chart("day-heat-map", "Price by bus and period", by_rule=maps)
 
     output, storage = by_period(tables["generators"], "p_mw"), tables["storage"]
     largest = np.argsort(-np.abs(output).sum(axis=0), kind="stable")
     supply = {f"{names(tables['generators'])[at]}": output[:, at] for at in largest[:_UNITS_SHOWN]}
     if len(largest) > _UNITS_SHOWN:
-        supply[f"{len(largest) - _UNITS_SHOWN} other generators"] = output[:, largest[_UNITS_SHOWN:]].sum(axis=1)
+        supply[f"{len(largest) - _UNITS_SHOWN} other generators"] = output[
+            :, largest[_UNITS_SHOWN:]
+        ].sum(axis=1)
     if len(storage):
         supply["storage (below zero: charging)"] = by_period(storage, "p_mw").sum(axis=1)
     placing = {"type": "bar", "x": start_h, "width": periods["duration_h"], "offset": 0}
-    traces = [placing | {"name": label(name), "y": rounded(mw), "marker": {"color": colour}} for (name, mw), colour in zip(supply.items(), cycle(OTHERS))]
+    traces = [
+        placing | {"name": label(name), "y": rounded(mw), "marker": {"color": colour}}
+        for (name, mw), colour in zip(supply.items(), cycle(_LIGHT))
+    ]
     traces.append(steps("load", start_h, end_h, periods["load_mw"], {"color": INK}))
-    yield Chart("dispatch", "Dispatch", figure(traces, clock, axis("Power, MW"), barmode="relative"))
+    yield Chart(
+        "dispatch", "Dispatch", figure(traces, clock, axis("Power, MW"), barmode="relative")
+    )
 
     if len(storage):
         energy = by_period(storage, "energy_mwh")
         traces = [
-            {"type": "scatter", "name": label(name), "x": edges, "y": rounded(np.append(first, own)), "mode": "lines+markers", "line": {"color": colour, "dash": dash}}
-            for name, first, own, colour, dash in zip(names(storage), by_period(storage, "energy_before_mwh")[0], energy.T, cycle(OTHERS), cycle(_DASHES))
+            {
+                "type": "scatter",
+                "name": label(name),
+                "x": edges,
+                "y": rounded(np.append(first, own)),
+                "mode": "lines+markers",
+                "line": {"color": colour, "dash": dash},
+            }
+            for name, first, own, colour, dash in zip(
+                names(storage),
+                by_period(storage, "energy_before_mwh")[0],
+                energy.T,
+                cycle(OTHERS),
+                cycle(_DASHES),
+            )
         ]
-        yield Chart("state-of-charge", "State of charge", figure(traces, clock, axis("Stored energy, MWh", rangemode="tozero"), 280))
+        yield Chart(
+            "state-of-charge",
+            "State of charge",
+            figure(traces, clock, axis("Stored energy, MWh", rangemode="tozero"), 280),
+        )
     if len(reserves := tables["reserves"]):
-        prices = {f"{name}, {way}": own for way in ("up", "down") for name, own in zip(names(reserves), by_period(reserves, f"{way}_price").T, strict=True)}
+        prices = {
+            f"{name}, {way}": own
+            for way in ("up", "down")
+            for name, own in zip(
+                names(reserves), by_period(reserves, f"{way}_price").T, strict=True
+            )
+        }
         prices = {name: own for name, own in prices.items() if np.isfinite(own).any()}
-        traces = [steps(name, start_h, end_h, own, {"color": colour, "dash": dash}) for (name, own), colour, dash in zip(prices.items(), cycle(OTHERS), cycle(_DASHES))]
-        yield Chart("reserve-prices", "Reserve prices", figure(traces, clock, axis("Price, $/MWh held"), 280))
+        traces = [
+            steps(name, start_h, end_h, own, {"color": colour, "dash": dash})
+            for (name, own), colour, dash in zip(prices.items(), cycle(OTHERS), cycle(_DASHES))
+        ]
+        yield Chart(
+            "reserve-prices",
+            "Reserve prices",
+            figure(traces, clock, axis("Price, $/MWh held"), 280),
+        )
     columns: dict[str, tuple[str, int | None]] = {
         "rule": ("Rule", None),
         "period": ("Period", None),
@@ -84,5 +132,7 @@ def day_blocks(results: Mapping[str, Result]) -> Iterator[Block]:
         "storage_revenue": ("To storage, $", 2),
         "surplus": ("Surplus, $", 2),
     }
-    table = Table.concatenate([result._tables["periods"].with_columns(rule=rule) for rule, result in results.items()])
+    table = Table.concatenate(
+        [result._tables["periods"].with_columns(rule=rule) for rule, result in results.items()]
+    )
     yield Grid("periods", "Settlement by period", table, columns)

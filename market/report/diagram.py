@@ -28,7 +28,9 @@ class Diagram:
             own = case.tables["buses"].take(case.tables["buses"].positions(buses.ids))
             stated = self._beside_neighbours(np.column_stack([own["map_x"], own["map_y"]]))
         self._is_map = bool(np.isfinite(stated).all())
-        self._points, self._is_tree = (stated, False) if self._is_map else positions(len(buses), self._ends, buses["is_root"])
+        self._points, self._is_tree = (
+            (stated, False) if self._is_map else positions(len(buses), self._ends, buses["is_root"])
+        )
 
     def _beside_neighbours(self, points: Array) -> Array:
         """A few buses without coordinates, such as the open end of a line, need not spoil a map."""
@@ -41,19 +43,31 @@ class Diagram:
         start, end = (self._points[at[chosen]] for at in self._ends)
         corner = start
         if self._is_tree:  # a lateral leaves at a right angle; a tie runs straight
-            is_reversed = (start[:, :1] > end[:, :1])
+            is_reversed = start[:, :1] > end[:, :1]
             start, end = np.where(is_reversed, end, start), np.where(is_reversed, start, end)
-            corner = np.where(end[:, :1] - start[:, :1] == 1, np.column_stack([start[:, 0], end[:, 1]]), start)
-        path = np.stack([start, *[corner] * self._is_tree, end, start * np.nan], axis=1).reshape(-1, 2)
+            corner = np.where(
+                end[:, :1] - start[:, :1] == 1, np.column_stack([start[:, 0], end[:, 1]]), start
+            )
+        path = np.stack([start, *[corner] * self._is_tree, end, start * np.nan], axis=1).reshape(
+            -1, 2
+        )
         x, y = np.round(path, 6 if self._is_map else 2).T
-        return {"type": "scatter", "name": name, "x": x, "y": y, "mode": "lines", "line": style, "hoverinfo": "skip"}
+        return {
+            "type": "scatter",
+            "name": name,
+            "x": x,
+            "y": y,
+            "mode": "lines",
+            "line": style,
+            "hoverinfo": "skip",
+        }
 
     def coloured(self, values: Array, title: str, congested: Array | None = None) -> Figure:
         """`congested` lists branches by identifier."""
         size, (x, y) = len(self._buses), np.round(self._points, 6).T
         dot = 13 if size <= 40 else 11 if size <= _MOST_LABELS else 5
         is_congested = np.isin(self._branches.ids, [] if congested is None else congested)
-        names = [label(bus) for bus in self._buses.ids]
+        names, known = [label(bus) for bus in self._buses.ids], ~np.isnan(values)
         traces = [
             self._lines("line", ~is_congested, {"color": FAINT, "width": 1.5 if dot > 5 else 0.5}),
             {
@@ -62,39 +76,79 @@ class Diagram:
                 "x": x[self._sources],
                 "y": y[self._sources],
                 "mode": "markers",
-                "marker": {"symbol": "square-open", "size": dot + (9 if dot > 5 else 2), "color": INK, "line": {"width": 1.5 if dot > 5 else 0.4}},
+                "marker": {
+                    "symbol": "square-open",
+                    "size": dot + (9 if dot > 5 else 2),
+                    "color": INK,
+                    "line": {"width": 1.5 if dot > 5 else 0.4},
+                },
                 "hoverinfo": "skip",
             },
             {
                 "type": "scatter",
                 "name": "bus",
-                "x": x,
-                "y": y,
+                "x": x[known],
+                "y": y[known],
                 "mode": "markers",
-                "text": names,
-                "marker": {"size": dot, "color": rounded(values), "showscale": True, **colour_scale(values, title)},
+                "text": np.array(names)[known],
+                "marker": {
+                    "size": dot,
+                    "color": rounded(values[known]),
+                    "showscale": True,
+                    **colour_scale(values, title),
+                },
                 "hovertemplate": "Bus %{text}: %{marker.color:,.4f}<extra></extra>",
                 "showlegend": False,
             },
         ]
-        if np.isnan(values).any():
+        if not known.all():
             hollow = {"size": dot, "color": "white", "line": {"color": INK, "width": 1}}
-            traces.append({"type": "scatter", "name": "no value", "x": x[np.isnan(values)], "y": y[np.isnan(values)], "mode": "markers", "marker": hollow, "hoverinfo": "skip"})
+            traces.append(
+                {
+                    "type": "scatter",
+                    "name": "no value",
+                    "x": x[~known],
+                    "y": y[~known],
+                    "mode": "markers",
+                    "marker": hollow,
+                    "hoverinfo": "skip",
+                }
+            )
         if is_congested.any():
-            traces.insert(1 if dot > 5 else len(traces), self._lines("congested line", is_congested, {"color": _CONGESTED, "width": 4}))
+            traces.insert(
+                1 if dot > 5 else len(traces),
+                self._lines("congested line", is_congested, {"color": _CONGESTED, "width": 4}),
+            )
         if size <= _MOST_LABELS:
             unseen = {"size": dot + 5, "color": "rgba(0,0,0,0)"}
             traces.append(
                 {"type": "scatter", "x": x, "y": y, "mode": "markers+text", "marker": unseen, "text": names, "textposition": "top right" if self._is_tree else "top center",
                  "textfont": {"size": 10}, "hoverinfo": "skip", "showlegend": False, "cliponaxis": False}
             )  # fmt: skip
-        height = int(np.clip(120 + 48 * np.ptp(y), 220, 720)) if self._is_tree else 480 if dot > 5 else 720
-        return figure(traces, {"visible": False}, {"visible": False, **({"scaleanchor": "x"} if self._is_map else {})}, height, margin={"l": 8, "r": 8, "t": 34, "b": 8})
+        height = (
+            int(np.clip(120 + 48 * np.ptp(y), 220, 720))
+            if self._is_tree
+            else 480
+            if dot > 5
+            else 720
+        )
+        return figure(
+            traces,
+            {"visible": False},
+            {"visible": False, **({"scaleanchor": "x"} if self._is_map else {})},
+            height,
+            margin={"l": 8, "r": 8, "t": 34, "b": 8},
+        )
 
 
 def diagram_of(case: Case) -> tuple[Diagram, Table]:
     """For results that hold no branches of their own. Also gives the buses drawn."""
     live = {name: table.take(table["in_service"]) for name, table in case.tables.items()}
-    buses, branches = live["buses"].with_columns(is_root=live["buses"]["is_reference"]), live["branches"]
-    branches = branches.take((buses.positions(branches["from_bus"]) >= 0) & (buses.positions(branches["to_bus"]) >= 0))
+    buses, branches = (
+        live["buses"].with_columns(is_root=live["buses"]["is_reference"]),
+        live["branches"],
+    )
+    branches = branches.take(
+        (buses.positions(branches["from_bus"]) >= 0) & (buses.positions(branches["to_bus"]) >= 0)
+    )
     return Diagram(buses, branches, live["generators"]["bus"], case), buses

@@ -26,7 +26,9 @@ def positions(size: int, ends: tuple[Array, Array], is_root: Array) -> tuple[Arr
     for number in range(count):
         members = np.flatnonzero(island == number)
         own = graph[members][:, members]
-        is_tree = own.nnz / 2 <= _MOST_BRANCHES_PER_BUS_IN_A_FEEDER * len(members) and not (own.nnz / 2 >= len(members) and len(members) < 12)
+        is_tree = own.nnz / 2 <= _MOST_BRANCHES_PER_BUS_IN_A_FEEDER * len(members) and not (
+            own.nnz / 2 >= len(members) and len(members) < 12
+        )
         points = _as_tree(own, int(is_root[members].argmax())) if is_tree else _by_distance(own)
         placed[members] = points - [points[:, 0].min(), points[:, 1].max() - floor]
         floor, all_trees = placed[members, 1].min() - 1.5, all_trees and is_tree
@@ -43,7 +45,11 @@ def _as_tree(graph: sparse.csr_array, root: int) -> Array:
         children[parent[bus]].append(bus)
     for bus in order[:0:-1]:
         reach[parent[bus]] = max(reach[parent[bus]], reach[bus] + 1)
-    lane, edge, pending = np.zeros(len(order)), {1: np.zeros(depth.max() + 2), -1: np.zeros(depth.max() + 2)}, [(root, 0)]
+    lane, edge, pending = (
+        np.zeros(len(order)),
+        {1: np.zeros(depth.max() + 2), -1: np.zeros(depth.max() + 2)},
+        [(root, 0)],
+    )
     while pending:
         bus, side = pending.pop()
         span = slice(max(depth[bus] - 1, 0), depth[bus] + reach[bus] + 1)
@@ -66,7 +72,9 @@ def _without_ties(graph: sparse.csr_array) -> sparse.csr_array:
     number. Any other link is taken for a tie."""
     entries = graph.tocoo()
     later, gap = np.maximum(entries.row, entries.col), np.abs(entries.row - entries.col)
-    return minimum_spanning_tree(sparse.csr_array((later + gap / graph.shape[0], entries.coords), graph.shape))
+    return minimum_spanning_tree(
+        sparse.csr_array((later + gap / graph.shape[0], entries.coords), graph.shape)
+    )
 
 
 def _by_distance(graph: sparse.csr_array) -> Array:
@@ -74,7 +82,12 @@ def _by_distance(graph: sparse.csr_array) -> Array:
     size = graph.shape[0]
     distances = shortest_path(graph, unweighted=True, indices=[0])
     for _ in range(min(size, _PIVOTS) - 1):
-        distances = np.vstack([distances, shortest_path(graph, unweighted=True, indices=[distances.min(axis=0).argmax()])])
+        distances = np.vstack(
+            [
+                distances,
+                shortest_path(graph, unweighted=True, indices=[distances.min(axis=0).argmax()]),
+            ]
+        )
     squares = distances.T**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     points = np.linalg.svd(centred, full_matrices=False)[0][:, :2]

@@ -29,6 +29,7 @@ class Chart:
     figure: Figure | None = None
     by_rule: Mapping[str, Figure] = field(default_factory=dict)
     note: str = ""
+    names_rule: bool = True  # in its title
 
 
 @dataclass(frozen=True)
@@ -64,21 +65,33 @@ class Page:
         for chart in (block for block in self.blocks() if isinstance(block, Chart)):
             for rule, figure in (chart.by_rule or {"": chart.figure}).items():
                 name = f"{chart.name}:{rule}" if rule else chart.name
-                found[name] = PlotlyFigure(plain(figure)).update_layout(template="none", title=chart.title, margin_t=80)
+                found[name] = PlotlyFigure(plain(figure)).update_layout(
+                    template="none", title=chart.title, margin_t=80
+                )
         return found
 
     def html(self) -> str:
         from jinja2 import Environment, FileSystemLoader, StrictUndefined
         from plotly.offline import get_plotlyjs
 
-        environment = Environment(loader=FileSystemLoader(_ASSETS), autoescape=True, undefined=StrictUndefined)
+        environment = Environment(
+            loader=FileSystemLoader(_ASSETS), autoescape=True, undefined=StrictUndefined
+        )
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
         data = {
-            "charts": {b.name: {"figure": b.figure, "byRule": b.by_rule} for b in self.blocks() if isinstance(b, Chart)},
+            "charts": {
+                b.name: {"figure": b.figure, "byRule": b.by_rule}
+                for b in self.blocks()
+                if isinstance(b, Chart)
+            },
             "tables": {b.name: _columns(b) for b in self.blocks() if isinstance(b, Grid)},
         }
-        assets = {name: (_ASSETS / f"report.{name}").read_text(encoding="utf-8") for name in ("css", "js")}
-        return environment.get_template("report.html").render(page=self, data=plain(data), plotly=get_plotlyjs(), **assets)
+        assets = {
+            name: (_ASSETS / f"report.{name}").read_text(encoding="utf-8") for name in ("css", "js")
+        }
+        return environment.get_template("report.html").render(
+            page=self, data=plain(data), plotly=get_plotlyjs(), **assets
+        )
 
 
 def _columns(grid: Grid) -> list[dict[str, Any]]:

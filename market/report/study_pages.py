@@ -52,16 +52,39 @@ _CRITERIA = {
 def _on_diagram(case: Case, ids: Array, columns: dict[str, Array], title: str) -> dict[str, Figure]:
     diagram, buses = diagram_of(case)
     at = Table({"bus": ids}).positions(buses.ids)
-    return {name: diagram.coloured(np.append(values, np.nan)[at], title) for name, values in columns.items()}
+    return {
+        name: diagram.coloured(np.append(values, np.nan)[at], title)
+        for name, values in columns.items()
+    }
 
 
-def _bands(buses: Table, column: str, style: dict[str, Any], order: Array, x: dict[str, Any], title: str) -> Figure:
+def _bands(
+    buses: Table, column: str, style: dict[str, Any], order: Array, x: dict[str, Any], title: str
+) -> Figure:
     ids, traces = buses.ids[order], []
     for low, high, opacity in (("05", "95", 0.15), ("25", "75", 0.3)):
         unseen = {"color": style["color"], "width": 0}
         fill = {"fill": "tonexty", "fillcolor": see_through(style["color"], opacity)}
-        traces.append(line(f"{int(low)}%", buses[f"{column}_q{low}"][order], unseen, ids, mode="lines", showlegend=False))
-        traces.append(line(f"{int(low)}% to {high}% of snapshots", buses[f"{column}_q{high}"][order], unseen, ids, mode="lines", **fill))
+        traces.append(
+            line(
+                f"{int(low)}%",
+                buses[f"{column}_q{low}"][order],
+                unseen,
+                ids,
+                mode="lines",
+                showlegend=False,
+            )
+        )
+        traces.append(
+            line(
+                f"{int(low)}% to {high}% of snapshots",
+                buses[f"{column}_q{high}"][order],
+                unseen,
+                ids,
+                mode="lines",
+                **fill,
+            )
+        )
     traces.append(line("mean", buses[f"{column}_mean"][order], style | {"dash": "solid"}, ids))
     return figure(traces, x, axis(title), hovermode="x")
 
@@ -74,7 +97,10 @@ class _SimulationReport:
         self.ids, self.lmp = self.buses["lmp"].ids, self.buses["lmp"]["price_p_mean"]
         self.order, title = bus_order(self.lmp)
         self.bus_axis = bus_axis(self.ids[self.order], title)
-        self.without, self.no_baseline = None, "A saved simulation cannot be run again without its plants."
+        self.without, self.no_baseline = (
+            None,
+            "A saved simulation cannot be run again without its plants.",
+        )
         try:
             self.without = simulation._without_plants() if simulation._without_plants else None
         except MarketError as error:
@@ -87,9 +113,14 @@ class _SimulationReport:
             f"where nine snapshots in ten lie between {number(lmp['price_p_q05'][high])} and {number(lmp['price_p_q95'][high])}."
         )
         if self.without:
-            change = self.tables["summary"]["load_payments"][0] - self.without._tables["summary"]["load_payments"][0]
+            change = (
+                self.tables["summary"]["load_payments"][0]
+                - self.without._tables["summary"]["load_payments"][0]
+            )
             yield f"Wind and solar {'raise' if change > 0 else 'lower'} the consumers' mean bill under LMP by {number(abs(change))} $/h."
-        yield from (winners_and_losers(self.tables["participants"], rule, "$/h") for rule in self.rules[1:])
+        yield from (
+            winners_and_losers(self.tables["participants"], rule, "$/h") for rule in self.rules[1:]
+        )
 
     def charges(self) -> Iterator[Block]:
         columns: dict[str, tuple[str, int | None]] = {
@@ -102,61 +133,150 @@ class _SimulationReport:
             "price_spread": ("Spread of mean prices, $/MWh", 2),
         }
         yield Grid("rules", "The rules side by side, on average", self.tables["summary"], columns)
-        for column, name, title in (("price_p", "active", "Price, $/MWh"), ("price_q", "reactive", "Price, $/MVArh")):
+        yield from describe_rules(self.rules, self.simulation.skipped)
+        for column, name, title in (
+            ("price_p", "active", "Price, $/MWh"),
+            ("price_q", "reactive", "Price, $/MVArh"),
+        ):
             means = {rule: own[f"{column}_mean"] for rule, own in self.buses.items()}
             if np.isfinite(means["lmp"]).any():
-                yield Chart(f"{name}-prices", f"Mean {name} price by bus", prices_by_bus(self.ids, means, self.lmp, title))
+                yield Chart(
+                    f"{name}-prices",
+                    f"Mean {name} price by bus",
+                    prices_by_bus(self.ids, means, title),
+                )
         if self.simulation._case:
             means = {rule: own["price_p_mean"] for rule, own in self.buses.items()}
-            yield Chart("network", "The network, coloured by mean price", by_rule=_on_diagram(self.simulation._case, self.ids, means, "Price, $/MWh"))
-        yield from describe_rules(self.rules, self.simulation.skipped)
+            yield Chart(
+                "network",
+                "The network, coloured by mean price",
+                by_rule=_on_diagram(self.simulation._case, self.ids, means, "Price, $/MWh"),
+            )
 
     def spread(self) -> Iterator[Block]:
-        bands = {rule: _bands(own, "price_p", rule_line(rule, self.rules), self.order, self.bus_axis, "Price, $/MWh") for rule, own in self.buses.items()}
+        bands = {
+            rule: _bands(
+                own,
+                "price_p",
+                rule_line(rule, self.rules),
+                self.order,
+                self.bus_axis,
+                "Price, $/MWh",
+            )
+            for rule, own in self.buses.items()
+        }
         yield Chart("bands", "Price bands", by_rule=bands)
         if len(hours := self.tables["hours"]):
-            maps = {rule: heat_map(of_rule(hours, rule)["price_p_mean"].reshape(24, -1), np.arange(25), self.ids, _CLOCK) for rule in self.rules}
+            maps = {
+                rule: heat_map(
+                    of_rule(hours, rule)["price_p_mean"].reshape(24, -1),
+                    np.arange(25),
+                    self.ids,
+                    _CLOCK,
+                )
+                for rule in self.rules
+            }
             yield Chart("heat-map", "Mean price by bus and hour", by_rule=maps)
-        statistics = {"mean": "Mean", "mean_se": "Its standard error", "std": "Deviation", "q05": "5%", "q50": "Median", "q95": "95%"}
+        statistics = {
+            "mean": "Mean",
+            "mean_se": "Its standard error",
+            "std": "Deviation",
+            "q05": "5%",
+            "q50": "Median",
+            "q95": "95%",
+        }
         columns: dict[str, tuple[str, int | None]] = {"rule": ("Rule", None), "bus": ("Bus", None)}
-        columns |= {f"price_p_{name}": (f"{heading}, $/MWh", 3) for name, heading in statistics.items()}
+        columns |= {
+            f"price_p_{name}": (f"{heading}, $/MWh", 3) for name, heading in statistics.items()
+        }
         yield Grid("prices", "Active prices by bus", self.tables["buses"], columns)
         if len(failures := self.tables["failures"]):
-            columns = {"snapshot": ("Snapshot", None), "hour_of_day": ("Hour", None), "status": ("Status", None), "reason": ("Reason", None)}
-            yield Grid("failures", "Snapshots that did not clear, and are in no statistic", failures, columns)
+            columns = {
+                "snapshot": ("Snapshot", None),
+                "hour_of_day": ("Hour", None),
+                "status": ("Status", None),
+                "reason": ("Reason", None),
+            }
+            yield Grid(
+                "failures",
+                "Snapshots that did not clear, and are in no statistic",
+                failures,
+                columns,
+            )
 
     def plants(self) -> Iterator[Block]:
         if self.without is None:
             yield Text(self.no_baseline)
         else:
             others = {rule: of_rule(self.without._tables["buses"], rule) for rule in self.rules}
-            figures = {rule: self._with_and_without(rule, others[rule], "price_p_mean", "Mean price, $/MWh") for rule in self.rules}
-            yield Chart("with-and-without", "Prices with and without wind and solar", by_rule=figures, note="Both runs use the same snapshots of load.")
+            figures = {
+                rule: self._with_and_without(
+                    rule, others[rule], "price_p_mean", "Mean price, $/MWh"
+                )
+                for rule in self.rules
+            }
+            yield Chart(
+                "with-and-without",
+                "Prices with and without wind and solar",
+                by_rule=figures,
+                note="Both runs use the same snapshots of load.",
+            )
             if np.isfinite(self.buses["lmp"]["vm_pu_mean"]).any():
-                yield Chart("voltages", "Voltages with and without wind and solar", self._with_and_without("lmp", others["lmp"], "vm_pu_mean", "Mean voltage, p.u."))
-            yield from (Text(f"Without the plants: {text}") for text in self.without.warnings[:1] if self.without._fields["uncleared_share"])
+                yield Chart(
+                    "voltages",
+                    "Voltages with and without wind and solar",
+                    self._with_and_without(
+                        "lmp", others["lmp"], "vm_pu_mean", "Mean voltage, p.u."
+                    ),
+                )
+            yield from (
+                Text(f"Without the plants: {text}")
+                for text in self.without.warnings[:1]
+                if self.without._fields["uncleared_share"]
+            )
         if len(self.tables["hours"]):
             plants = self.tables["plants"]
             traces = [
-                steps(id_, np.arange(24), 24, plants["available_mw"][plants.ids == id_], {"color": colour, "dash": dash})
-                for id_, colour, dash in zip(dict.fromkeys(plants.ids), cycle(OTHERS[::2]), cycle(("solid", "dash", "dot")))
+                steps(
+                    id_,
+                    np.arange(24),
+                    24,
+                    plants["available_mw"][plants.ids == id_],
+                    {"color": colour, "dash": dash},
+                )
+                for id_, colour, dash in zip(
+                    dict.fromkeys(plants.ids), cycle(OTHERS[::2]), cycle(("solid", "dash", "dot"))
+                )
             ]
-            yield Chart("plants", "Mean available output", figure(traces, hour_axis(_CLOCK, 24), axis("Power, MW"), 280))
+            yield Chart(
+                "plants",
+                "Mean available output",
+                figure(traces, hour_axis(_CLOCK, 24), axis("Power, MW"), 280),
+            )
 
     def _with_and_without(self, rule: str, other: Table, column: str, title: str) -> Figure:
         ids = self.ids[self.order]
         without = np.append(other[column], np.nan)[other.positions(ids)]
         traces = [
             line("without", without, {"color": "#6e7781", "dash": "dot"}, ids, mode="lines"),
-            line("with wind and solar", self.buses[rule][column][self.order], rule_line(rule, self.rules) | {"dash": "solid"}, ids),
+            line(
+                "with wind and solar",
+                self.buses[rule][column][self.order],
+                rule_line(rule, self.rules) | {"dash": "solid"},
+                ids,
+            ),
         ]
         return figure(traces, self.bus_axis, axis(title), 300, hovermode="x")
 
     def closing(self) -> Iterator[Block]:
         fields, counts = self.simulation._fields, self.simulation.snapshots
         command = f"simulate CASE --rules {quote(','.join(self.rules))} --model {fields['model']} --method {fields['method']}"
-        command += f" --samples {counts['total']} --seed {fields['seed']}" * (fields["seed"] is not None)
-        command += f" --dg-share {self.simulation._inputs_record()['sections']['settings']['dg_share']:g}"
+        command += f" --samples {counts['total']} --seed {fields['seed']}" * (
+            fields["seed"] is not None
+        )
+        command += (
+            f" --dg-share {self.simulation._inputs_record()['sections']['settings']['dg_share']:g}"
+        )
         cleared = {
             "Solved as power flows, with optimality verified": f"{counts['batch']:,} snapshots",
             "Solved by the optimiser, and checked to 1e-6 p.u.": f"{counts['solver']:,} snapshots",
@@ -176,33 +296,98 @@ def simulation_page(simulation: Simulation) -> Page:
         sections["Wind and sun|What do wind and solar change?"] = list(report.plants())
     sections["Method|How this was computed"] = list(report.closing())
     subtitle = f"{len(report.ids):,} buses, {simulation.snapshots['total']:,} snapshots, {fields['method']}"
-    return Page(f"Prices in {fields['case']}", subtitle, list(report.summary()), simulation.warnings, sections, report.rules)
+    return Page(
+        f"Prices in {fields['case']}",
+        subtitle,
+        list(report.summary()),
+        simulation.warnings,
+        sections,
+        report.rules,
+    )
 
 
 def siting_page(siting: Siting) -> Page:
     fields, ranked, case = siting._fields, siting._tables["buses"], siting._case
     column, title, digits = _CRITERIA[fields["by"]]
     buses = ranked.take(np.argsort(case.tables["buses"].positions(ranked.ids))) if case else ranked
-    x, before, style = bus_axis(buses.ids, "Bus of the new unit"), fields["without_dg"][column], {"color": OTHERS[0]}
-    level = line("without the unit", np.full(len(buses), before), {"color": FAINT, "dash": "dash"}, buses.ids, mode="lines")
-    blocks: list[Block] = [Chart("criterion", "The result at each site; lower is better", figure([line("with the unit", buses[column], style, buses.ids), level], x, axis(title)))]
+    x, before, style = (
+        bus_axis(buses.ids, "Bus of the new unit"),
+        fields["without_dg"][column],
+        {"color": OTHERS[0]},
+    )
+    level = line(
+        "without the unit",
+        np.full(len(buses), before),
+        {"color": FAINT, "dash": "dash"},
+        buses.ids,
+        mode="lines",
+    )
+    blocks: list[Block] = [
+        Chart(
+            "criterion",
+            "The result at each site; lower is better",
+            figure([line("with the unit", buses[column], style, buses.ids), level], x, axis(title)),
+        )
+    ]
     if fields["sized"]:
-        sizes = figure([line("size", buses["size_mw"], style, buses.ids)], x, axis("Size, MW", rangemode="tozero"), 280, showlegend=False)
+        sizes = figure(
+            [line("size", buses["size_mw"], style, buses.ids)],
+            x,
+            axis("Size, MW", rangemode="tozero"),
+            280,
+            showlegend=False,
+        )
         blocks.append(Chart("sizes", "The best size at each site", sizes))
     if case:
-        blocks.append(Chart("network", "The sites on the network", _on_diagram(case, buses.ids, {"": buses[column]}, title.partition(" (")[0])[""]))
-    columns: dict[str, tuple[str, int | None]] = {"rank": ("Rank", 0), "bus": ("Bus", None), "size_mw": ("Size, MW", 3)}
-    columns |= {own: (heading.partition(" (")[0], places) for own, heading, places in _CRITERIA.values()}
-    columns |= {"lowest_vm_pu": ("Lowest voltage, p.u.", 4), "within_limits": ("Within limits", None)}
+        blocks.append(
+            Chart(
+                "network",
+                "The sites on the network",
+                _on_diagram(case, buses.ids, {"": buses[column]}, title.partition(" (")[0])[""],
+            )
+        )
+    columns: dict[str, tuple[str, int | None]] = {
+        "rank": ("Rank", 0),
+        "bus": ("Bus", None),
+        "size_mw": ("Size, MW", 3),
+    }
+    columns |= {
+        own: (heading.partition(" (")[0], places) for own, heading, places in _CRITERIA.values()
+    }
+    columns |= {
+        "lowest_vm_pu": ("Lowest voltage, p.u.", 4),
+        "within_limits": ("Within limits", None),
+    }
     blocks.append(Grid("sites", "All sites, best first", ranked, columns))
     options = fields["options"]
-    flags = {"size": None if fields["sized"] else ranked["size_mw"][0], "max-size": options["max_size_mw"], "cost": options["cost_usd_mwh"]}
-    flags |= {"weights": ",".join(f"{weight:g}" for weight in options["weights"]), "power-factor": options["power_factor"], "like": options["like"]}
-    command = f"site CASE --by {fields['by']}" + "".join(f" --{name} {quote(str(value))}" for name, value in flags.items() if value is not None)
-    method = {"Method": "An AC power flow for every site, size and hour, at the mean conditions of that hour"}
+    flags = {
+        "size": None if fields["sized"] else ranked["size_mw"][0],
+        "max-size": options["max_size_mw"],
+        "cost": options["cost_usd_mwh"],
+    }
+    flags |= {
+        "weights": ",".join(f"{weight:g}" for weight in options["weights"]),
+        "power-factor": options["power_factor"],
+        "like": options["like"],
+    }
+    command = f"site CASE --by {fields['by']}" + "".join(
+        f" --{name} {quote(str(value))}" for name, value in flags.items() if value is not None
+    )
+    method = {
+        "Method": "An AC power flow for every site, size and hour, at the mean conditions of that hour"
+    }
     summary = [
         f"The best site is bus {ranked.ids[0]}, with a unit of {number(ranked['size_mw'][0], 3)} MW.",
         f"{title}: {number(ranked[column][0], digits)} with it, and {number(before, digits)} without.",
     ]
-    sections = {"Sites|Where should the unit go?": blocks, "Method|How this was computed": list(closing_blocks(siting, command, method))}
-    return Page(f"Sites for a new generator in {fields['case']}", f"{len(ranked):,} candidate buses", summary, siting.warnings, sections)
+    sections = {
+        "Sites|Where should the unit go?": blocks,
+        "Method|How this was computed": list(closing_blocks(siting, command, method)),
+    }
+    return Page(
+        f"Sites for a new generator in {fields['case']}",
+        f"{len(ranked):,} candidate buses",
+        summary,
+        siting.warnings,
+        sections,
+    )

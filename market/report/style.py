@@ -15,6 +15,7 @@ INK, FAINT = "#1c2128", "#aab2bb"
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes do that on paper.
 _RULES = {
     "lmp": ("#000000", "solid"),
+    "lmp with outages": ("#6e7781", "dash"),
     "uniform": ("#E69F00", "dot"),
     "mlc": ("#56B4E9", "dash"),
     "mlc-reconciled": ("#009E73", "dashdot"),
@@ -48,30 +49,66 @@ def rounded(values: Any) -> Array:
 
 def axis(title: str, **options: Any) -> dict[str, Any]:
     look = {"gridcolor": "#e9edf1", "linecolor": FAINT, "zerolinecolor": FAINT, "automargin": True}
-    return {"title": {"text": title, "standoff": 8}, "separatethousands": True, "exponentformat": "none", **look, **options}
+    return {
+        "title": {"text": title, "standoff": 8},
+        "separatethousands": True,
+        "exponentformat": "none",
+        **look,
+        **options,
+    }
 
 
-def named_axis(title: str, names: Sequence[Any] | Array, most: int = _MOST_TICKS, **options: Any) -> dict[str, Any]:
+def named_axis(
+    title: str, names: Sequence[Any] | Array, most: int = _MOST_TICKS, **options: Any
+) -> dict[str, Any]:
     """Positions 0, 1, 2, ... labelled with names, as many as fit."""
     ticks = list(range(0, len(names), -(-len(names) // most) or 1))
     texts = [label(text if len(text := str(names[at])) <= 30 else text[:29] + "…") for at in ticks]
-    return axis(title, tickvals=ticks, ticktext=texts, showgrid=False, zeroline=False, **{"range": [-0.7, len(names) - 0.3], **options})
+    return axis(
+        title,
+        tickvals=ticks,
+        ticktext=texts,
+        showgrid=False,
+        zeroline=False,
+        **{"range": [-0.7, len(names) - 0.3], **options},
+    )
 
 
-def figure(traces: Iterable[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], height: int = 340, **layout: Any) -> Figure:
+def figure(
+    traces: Iterable[dict[str, Any]],
+    x: dict[str, Any],
+    y: dict[str, Any],
+    height: int = 340,
+    **layout: Any,
+) -> Figure:
     look = {
-        "font": {"family": "system-ui, Segoe UI, Helvetica, Arial, sans-serif", "size": 12, "color": INK},
-        "legend": {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom", "traceorder": "normal"},
+        "font": {
+            "family": "system-ui, Segoe UI, Helvetica, Arial, sans-serif",
+            "size": 12,
+            "color": INK,
+        },
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.0,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+        },
         "margin": {"l": 64, "r": 16, "t": 34, "b": 44},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
         "hoverlabel": {"namelength": -1},
         "showlegend": True,
     }
-    return {"data": list(traces), "layout": {**look, "xaxis": x, "yaxis": y, "height": height, **layout}}
+    return {
+        "data": list(traces),
+        "layout": {**look, "xaxis": x, "yaxis": y, "height": height, **layout},
+    }
 
 
-def line(name: str, values: Array, style: dict[str, Any], names: Sequence[Any] | Array, **options: Any) -> dict[str, Any]:
+def line(
+    name: str, values: Array, style: dict[str, Any], names: Sequence[Any] | Array, **options: Any
+) -> dict[str, Any]:
     """One value per position of a named axis."""
     return {
         "type": "scatter",
@@ -86,7 +123,9 @@ def line(name: str, values: Array, style: dict[str, Any], names: Sequence[Any] |
     }
 
 
-def bars(name: str, values: Array, colour: Any, names: Sequence[Any] | Array, across: bool = False) -> dict[str, Any]:
+def bars(
+    name: str, values: Array, colour: Any, names: Sequence[Any] | Array, across: bool = False
+) -> dict[str, Any]:
     along = "x" if across else "y"
     return {
         "type": "bar",
@@ -99,7 +138,9 @@ def bars(name: str, values: Array, colour: Any, names: Sequence[Any] | Array, ac
     }
 
 
-def steps(name: str, start_h: Array, end_h: float, values: Array, style: dict[str, Any]) -> dict[str, Any]:
+def steps(
+    name: str, start_h: Array, end_h: float, values: Array, style: dict[str, Any]
+) -> dict[str, Any]:
     """One level for each period."""
     return {
         "type": "scatter",
@@ -132,7 +173,13 @@ def heat_map(values: Array, hours: Array, buses: Array, hour_title: str) -> Figu
         "hovertemplate": "%{z:,.3f} $/MWh<extra></extra>",
         **scale,
     }
-    return figure([trace], hour_axis(hour_title, hours[-1]), named_axis("Bus", buses, 24), 440, showlegend=False)
+    return figure(
+        [trace],
+        hour_axis(hour_title, hours[-1]),
+        named_axis("Bus", buses, 24),
+        440,
+        showlegend=False,
+    )
 
 
 def hour_axis(title: str, end_h: float) -> dict[str, Any]:

@@ -23,7 +23,11 @@ _MODES = {
 
 def welfare_blocks(result: Result) -> Iterator[Block]:
     details, tables = result.details, result._tables
-    found = f"enumerated, which cover {details['coverage']:.2%} of the probability" if details["draws"] is None else f"from {details['draws']:,} draws"
+    found = (
+        f"enumerated, which cover {details['coverage']:.2%} of the probability"
+        if details["draws"] is None
+        else f"from {details['draws']:,} draws"
+    )
     yield Text(
         f"Expected welfare is {number(details['welfare'])} $/h over {details['states']:,} outage states ({found}). "
         f"That is {number(details['gain_over_outage_blind'])} $/h more than a schedule that ignores outages. {_MODES[details['mode']]}"
@@ -40,15 +44,23 @@ def welfare_blocks(result: Result) -> Iterator[Block]:
         "Scheduled blind to outages": details["outage_blind_welfare"],
         "With no lines": other["without_lines"],
     }
-    trace = bars("welfare", np.array(list(worlds.values())), OTHERS[0], list(worlds), across=True) | {"texttemplate": "%{x:,.0f}"}
-    chart = figure([trace], axis("Expected welfare, $/h"), named_axis("", list(worlds)), 240, showlegend=False)
+    trace = bars(
+        "welfare", np.array(list(worlds.values())), OTHERS[0], list(worlds), across=True
+    ) | {"texttemplate": "%{x:,.0f}"}
+    chart = figure(
+        [trace], axis("Expected welfare, $/h"), named_axis("", list(worlds)), 240, showlegend=False
+    )
     yield Chart("counterfactuals", "Welfare as it is, and as it would be", chart)
     groups = [name.capitalize() for name in details["group_profits"]]
     traces = [
         bars(rule, np.array(list(details[field].values())), rule_line(rule, ())["color"], groups)
         for rule, field in (("lmp", "lmp_group_profits"), ("welfare-share", "group_profits"))
     ]
-    yield Chart("shares", "Each group's share of the welfare", figure(traces, named_axis("", groups), axis("Expected profit, $/h"), 280))
+    yield Chart(
+        "shares",
+        "Each group's share of the welfare",
+        figure(traces, named_axis("", groups), axis("Expected profit, $/h"), 280),
+    )
     columns: dict[str, tuple[str, int | None]] = {
         "id": ("Participant", None),
         "bus": ("Bus", None),
@@ -59,7 +71,12 @@ def welfare_blocks(result: Result) -> Iterator[Block]:
         "profit": ("Profit, $/h", 2),
         "lmp_profit": ("Profit under LMP, $/h", 2),
     }
-    yield Grid("welfare", "Profits and side payments", Table.concatenate([tables[name].select(columns) for name in ("generators", "loads")]), columns)
+    yield Grid(
+        "welfare",
+        "Profits and side payments",
+        Table.concatenate([tables[name].select(columns) for name in ("generators", "loads")]),
+        columns,
+    )
 
     def index(name: str, digits: int, unit: str) -> str:
         margin = details[f"{name}_margin"]
@@ -72,7 +89,12 @@ def welfare_blocks(result: Result) -> Iterator[Block]:
         "Expected energy not supplied (EENS)": index("eens_mwh_per_yr", 0, "MWh/yr"),
         "Generators alone, exactly": f"LOLP {number(alone['lolp'], 4)}, LOLE {number(alone['lole_h'], 1)} h/yr, EENS {number(alone['eens_mwh'], 0)} MWh/yr",
     }
-    yield facts("indices", "Reliability, if this load lasted all year" + " (± is a 95% confidence interval)" * (details["draws"] is not None), indices)
+    yield facts(
+        "indices",
+        "Reliability, if this load lasted all year"
+        + " (± is a 95% confidence interval)" * (details["draws"] is not None),
+        indices,
+    )
     columns = {
         "bus": ("Bus", None),
         "lolp": ("LOLP", 4),
@@ -82,4 +104,9 @@ def welfare_blocks(result: Result) -> Iterator[Block]:
         "eens_mwh_per_yr_margin": ("EENS ±, MWh/yr", 0),
     }
     buses = tables["buses"]
-    yield Grid("bus-indices", "Reliability by bus", buses.take(np.isin(buses.ids, tables["loads"]["bus"])), columns)
+    yield Grid(
+        "bus-indices",
+        "Reliability by bus",
+        buses.take(np.isin(buses.ids, tables["loads"]["bus"])),
+        columns,
+    )

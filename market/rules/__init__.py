@@ -13,7 +13,14 @@ from market.rules.uniform import Uniform
 from market.rules.welfare_share import WelfareShare
 from scenarios.errors import InputError, suggest
 
-_BUILT_IN: tuple[PricingRule, ...] = (Lmp(), Uniform(), Mlc(), MlcReconciled(), ProfitShare(), WelfareShare())
+_BUILT_IN: tuple[PricingRule, ...] = (
+    Lmp(),
+    Uniform(),
+    Mlc(),
+    MlcReconciled(),
+    ProfitShare(),
+    WelfareShare(),
+)
 RULES = {rule.name: rule for rule in _BUILT_IN}
 
 

@@ -10,7 +10,9 @@ from scenarios.table import Array
 
 def require_losses(clearing: Clearing) -> None:
     if clearing.model != "ac":
-        raise RuleNotApplicableError("it prices losses, and the DC model has none; use the AC model")
+        raise RuleNotApplicableError(
+            "it prices losses, and the DC model has none; use the AC model"
+        )
 
 
 def loss_factors(clearing: Clearing) -> Array:

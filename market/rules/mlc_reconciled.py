@@ -33,12 +33,16 @@ def reconciled_prices(
     scale = np.where(scalable, scale, _USUAL_FACTOR)
     # What scaling cannot collect is charged to all consumption alike.
     consumed = total(network.by_bus(at, np.maximum(load_mw, 0)))
-    uncollected = np.where(scalable | lossless | np.isnan(marginal_loss), 0.0, loss - scale * marginal_loss)
+    uncollected = np.where(
+        scalable | lossless | np.isnan(marginal_loss), 0.0, loss - scale * marginal_loss
+    )
     uplift = reference_price * uncollected / np.where(consumed > 0, consumed, np.nan)
     price_p = reference_price * (1 + scale * factors.real)
     warnings = []
     if lossless.any():
-        warnings.append("Where there are no losses there is nothing to reconcile: prices are uniform.")
+        warnings.append(
+            "Where there are no losses there is nothing to reconcile: prices are uniform."
+        )
     if uncollected.any():
         warnings.append(
             "Shunts or reverse flow put the reconciliation factor outside 0 to "
@@ -71,14 +75,22 @@ class MlcReconciled:
             solution.tables["loads"]["p_mw"],
         )
         if outcome.details["unreconciled"].any():
-            raise RuleNotApplicableError("an island has losses that no flow causes, and no load to pay them")
+            raise RuleNotApplicableError(
+                "an island has losses that no flow causes, and no load to pay them"
+            )
         scale = outcome.columns["buses"]["reconciliation_factor"][solution.network.references]
-        return replace(outcome, details={"reconciliation_factor": scale[0]} if len(scale) == 1 else {})
+        return replace(
+            outcome, details={"reconciliation_factor": scale[0]} if len(scale) == 1 else {}
+        )
 
     def price_batch(self, batch: Batch) -> BatchOutcome:
         flows = batch.flows
         outcome = reconciled_prices(
-            batch.feeder.network, batch.reference_price, batch.loss_factors, -flows.outflow, flows.drawn.real
+            batch.feeder.network,
+            batch.reference_price,
+            batch.loss_factors,
+            -flows.outflow,
+            flows.drawn.real,
         )
         valid = np.isfinite(outcome.price_p) & ~outcome.details["unreconciled"]
         return BatchOutcome(outcome, flows, valid.all(axis=1))

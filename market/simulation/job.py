@@ -49,11 +49,18 @@ def _thread_pools() -> ThreadpoolController:
 
 class Job:
     def __init__(
-        self, case: Case, plan: Plan, rules: Mapping[str, PricingRule], choice: SolverChoice, batched: bool = True
+        self,
+        case: Case,
+        plan: Plan,
+        rules: Mapping[str, PricingRule],
+        choice: SolverChoice,
+        batched: bool = True,
     ) -> None:
         self.case, self.plan, self.rules, self.choice = case, plan, dict(rules), choice
         self.network = network = Network.of(case)
-        self.chunk_size = int(np.clip(_BUS_VALUES_PER_CHUNK // max(len(network.buses), 1), 10, _MOST_PER_CHUNK))
+        self.chunk_size = int(
+            np.clip(_BUS_VALUES_PER_CHUNK // max(len(network.buses), 1), 10, _MOST_PER_CHUNK)
+        )
         self.chunks = -(-plan.size // self.chunk_size)
         batched = batched and all(hasattr(rule, "price_batch") for rule in rules.values())
         self._batches = BatchClearing.of(network) if batched else None
@@ -69,7 +76,12 @@ class Job:
         network = self.network
         widths = dict.fromkeys(BUS_FIELDS, len(network.buses))
         widths |= dict.fromkeys(PARTICIPANT_FIELDS, len(network.generators) + len(network.loads))
-        return {rule: {name: np.full((size, width), np.nan, order="F") for name, width in widths.items()} for rule in self.rules}
+        return {
+            rule: {
+                name: np.full((size, width), np.nan, order="F") for name, width in widths.items()
+            }
+            for rule in self.rules
+        }
 
     def run(self, number: int) -> Chunk:
         rows = self.rows(number)
@@ -97,11 +109,24 @@ class Job:
             return
         with np.errstate(all="ignore"):
             priced = {name: rule.price_batch(batch) for name, rule in self.rules.items()}  # type: ignore[attr-defined]
-            done = np.all(np.broadcast_arrays(batch.is_optimal, *(own.valid for own in priced.values())), axis=0)
+            done = np.all(
+                np.broadcast_arrays(batch.is_optimal, *(own.valid for own in priced.values())),
+                axis=0,
+            )
             for name, own in priced.items():
                 output = own.flows.output
-                cost = generator_costs(self.network.generators, output, True) + batch.conditions.extra_usd_mwh * output.real
-                found = _values(self.network, own.outcome, np.abs(own.flows.voltage), output, own.flows.drawn, cost)
+                cost = (
+                    generator_costs(self.network.generators, output, True)
+                    + batch.conditions.extra_usd_mwh * output.real
+                )
+                found = _values(
+                    self.network,
+                    own.outcome,
+                    np.abs(own.flows.voltage),
+                    output,
+                    own.flows.drawn,
+                    cost,
+                )
                 for label, values in found.items():
                     np.copyto(chunk.values[name][label], values, where=done[:, None])
                 chunk.warnings |= dict.fromkeys(f"{name}: {text}" for text in own.outcome.warnings)
@@ -114,9 +139,15 @@ class Job:
         if snapshots.price_usd_mwh is not None:
             offers[self.network.generators["row"][self._substation]] = snapshots.price_usd_mwh[row]
         # A bid keeps its power factor, so it has no reactive demand once it has no active one.
-        is_gone = (on_p == 0) & np.isin(np.arange(len(loads)), self.network.loads["row"][self.network.loads["bids"]])
+        is_gone = (on_p == 0) & np.isin(
+            np.arange(len(loads)), self.network.loads["row"][self.network.loads["bids"]]
+        )
         return self.case.replace(
-            generators=units.with_columns(p_max_mw=highest, p_min_mw=np.minimum(units["p_min_mw"], highest), cost_usd_mwh=offers),
+            generators=units.with_columns(
+                p_max_mw=highest,
+                p_min_mw=np.minimum(units["p_min_mw"], highest),
+                cost_usd_mwh=offers,
+            ),
             loads=loads.with_columns(
                 p_mw=loads["p_mw"] * on_p,
                 p_min_mw=loads["p_min_mw"] * on_p,
@@ -124,7 +155,9 @@ class Job:
             ),
         )
 
-    def _price_alone(self, problem: Problem | None, case: Case, row: int, chunk: Chunk) -> Problem | None:
+    def _price_alone(
+        self, problem: Problem | None, case: Case, row: int, chunk: Chunk
+    ) -> Problem | None:
         """Returns the compiled problem, which the chunk's next snapshot starts from."""
         try:
             if problem is None:
@@ -142,7 +175,9 @@ class Job:
                 for label, values in own.items():
                     chunk.values[name][label][row] = values
             if not clearing.solution.buses["lmp_is_unique"].all():
-                chunk.warnings["In some snapshots limits are met exactly, and prices are not unique."] = None
+                chunk.warnings[
+                    "In some snapshots limits are met exactly, and prices are not unique."
+                ] = None
             if clearing.solution.tables["loads"]["shed_mw"].sum() > 1e-6:
                 chunk.warnings["In some snapshots load is shed at its value of lost load."] = None
         return problem
@@ -158,11 +193,18 @@ class Job:
         solution = outcome.solution or clearing.solution
         output = solution.power("generators")
         cost = generator_costs(network.generators, output, solution.model == "ac")
-        return _values(network, outcome, solution.buses["vm_pu"], output, solution.power("loads"), cost)
+        return _values(
+            network, outcome, solution.buses["vm_pu"], output, solution.power("loads"), cost
+        )
 
 
-def _values(network: Network, outcome: Outcome, vm_pu: Array, output: Array, drawn: Array, cost: Array) -> dict[str, Array]:
-    units, loads = generator_money(network, outcome, output, cost), load_money(network, outcome, drawn)
+def _values(
+    network: Network, outcome: Outcome, vm_pu: Array, output: Array, drawn: Array, cost: Array
+) -> dict[str, Array]:
+    units, loads = (
+        generator_money(network, outcome, output, cost),
+        load_money(network, outcome, drawn),
+    )
     return {
         "price_p": outcome.price_p,
         "price_q": np.full(vm_pu.shape, np.nan) if outcome.price_q is None else outcome.price_q,

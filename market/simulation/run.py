@@ -33,7 +33,9 @@ from scenarios.table import Table
 if TYPE_CHECKING:
     from market.simulation.store import Store
 
-_ONE_MARKET = {"welfare-share": "welfare-share does not apply: it shares the welfare of one market over its own outage states."}
+_ONE_MARKET = {
+    "welfare-share": "welfare-share does not apply: it shares the welfare of one market over its own outage states."
+}
 
 
 def simulate(
@@ -62,12 +64,16 @@ def simulate(
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError.at("workers", f"it is {workers!r}", "Give a whole number, at least 1")
     case = configured(load(case), model=model, dg_share=dg_share)
-    method = method or ("series" if series is not None else "monte-carlo" if samples is not None else None)
+    method = method or (
+        "series" if series is not None else "monte-carlo" if samples is not None else None
+    )
     file = series if isinstance(series, str | PathLike) else None
     case = configured(case, "simulation", method=method, samples=samples, seed=seed, series=file)
     require_one_period(case, "A simulation's snapshots are independent")
     require_clearable(Network.of(case), case.settings.model)
-    chosen = choose_rules([name for name in RULES if name not in _ONE_MARKET] if rules is None else rules)
+    chosen = choose_rules(
+        [name for name in RULES if name not in _ONE_MARKET] if rules is None else rules
+    )
     skipped = {name: _ONE_MARKET[name] for name in chosen if name in _ONE_MARKET}
     chosen = {name: rule for name, rule in chosen.items() if name not in skipped}
     plan = Plan(case, None if file else series)
@@ -82,12 +88,21 @@ def simulate(
 
 
 def _run(
-    job: Job, store: Store | None, workers: int | None, scheduler: str | None, progress: bool | None, skipped: dict[str, str]
+    job: Job,
+    store: Store | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool | None,
+    skipped: dict[str, str],
 ) -> Simulation:
     started, plan = perf_counter(), job.plan
     finished = {number for number in range(job.chunks) if store and store.has(number)}
     fresh = run_chunks(job, [n for n in range(job.chunks) if n not in finished], workers, scheduler)
-    with closing(Tally(job)) as tally, closing(fresh), progress_bar("Pricing snapshots", plan.size, progress) as advance:
+    with (
+        closing(Tally(job)) as tally,
+        closing(fresh),
+        progress_bar("Pricing snapshots", plan.size, progress) as advance,
+    ):
         for number in range(job.chunks):
             chunk = store.read(number) if store and number in finished else next(fresh)
             if store and number not in finished:
@@ -98,26 +113,39 @@ def _run(
         tables = tally.tables()
     if plan.settings.method == "levels" and plan.winds:
         tables["wind_levels"] = _wind_levels(plan)
-    refused = {name: f"{name} does not apply: {reason}." for name, reason in tally.refusals.items() if not tally.priced(name)}
+    refused = {
+        name: f"{name} does not apply: {reason}."
+        for name, reason in tally.refusals.items()
+        if not tally.priced(name)
+    }
     figures = {
         "status": "optimal" if not tally.uncleared_share else "partial",
         "case": job.case.name,
         "model": job.case.settings.model,
         "method": plan.settings.method,
         "seed": plan.settings.seed if plan.settings.method == "monte-carlo" else None,
-        "snapshots": {"total": plan.size, **{s: tally.counts[s] for s in ("batch", "solver", "infeasible", "failed")}},
+        "snapshots": {
+            "total": plan.size,
+            **{s: tally.counts[s] for s in ("batch", "solver", "infeasible", "failed")},
+        },
         "uncleared_share": tally.uncleared_share,
-        "duration_h": plan.size * plan.measured.times.step_h if plan.measured and plan.settings.method == "series" else None,
+        "duration_h": plan.size * plan.measured.times.step_h
+        if plan.measured and plan.settings.method == "series"
+        else None,
         "resumed_chunks": len(finished),
         "skipped": skipped | refused,
         "warnings": [*job.case.notes, *_warnings(job, tally)],
         "seconds": perf_counter() - started,
     }
-    again = cache(partial(_without_plants, job, workers, scheduler, progress)) if plan.plants else None
+    again = (
+        cache(partial(_without_plants, job, workers, scheduler, progress)) if plan.plants else None
+    )
     return Simulation(figures, tables, job.case, again)
 
 
-def _without_plants(job: Job, workers: int | None, scheduler: str | None, progress: bool | None) -> Simulation:
+def _without_plants(
+    job: Job, workers: int | None, scheduler: str | None, progress: bool | None
+) -> Simulation:
     """The same snapshots, with the wind and solar plants switched off."""
     case = job.case.update("generators", [plant.id for plant in job.plan.plants], in_service=False)
     require_clearable(Network.of(case), case.settings.model)
@@ -131,7 +159,10 @@ def _require_some_prices(tally: Tally) -> None:
     if tally.counts["failed"]:
         raise SolverError(f"No snapshot cleared, so there are no prices. {failures['reason'][0]}")
     reasons = zip(failures.ids.tolist(), failures["reason"], strict=True)
-    shortfalls = [Shortfall("snapshot", number, 1, "snapshot", f"snapshot {number}: {reason}") for number, reason in reasons]
+    shortfalls = [
+        Shortfall("snapshot", number, 1, "snapshot", f"snapshot {number}: {reason}")
+        for number, reason in reasons
+    ]
     raise InfeasibleError("No dispatch within the limits was found for any snapshot.", shortfalls)
 
 
@@ -146,7 +177,9 @@ def _warnings(job: Job, tally: Tally) -> list[str]:
         )
     for name, reason in tally.refusals.items():
         if tally.priced(name):
-            found.append(f"{name} leaves out {tally.priced('lmp') - tally.priced(name):,} snapshots that cleared: {reason}.")
+            found.append(
+                f"{name} leaves out {tally.priced('lmp') - tally.priced(name):,} snapshots that cleared: {reason}."
+            )
     if len(job.network.dc_lines):
         found.append("What the DC lines earn is counted in the surplus.")
     return [*found, *job.plan.warnings(), *network_warnings(job.network), *tally.warnings]
@@ -157,5 +190,9 @@ def _wind_levels(plan: Plan) -> Table:
     for plant in plan.winds:
         for hour in range(24 if plan.is_hourly else 1):
             levels = plant.level_table(hour)
-            parts.append(Table({"level": np.arange(len(levels))}).with_columns(id=plant.id, hour=hour, **dict(levels.items())))
+            parts.append(
+                Table({"level": np.arange(len(levels))}).with_columns(
+                    id=plant.id, hour=hour, **dict(levels.items())
+                )
+            )
     return Table.concatenate(parts)

@@ -26,7 +26,10 @@ class Means:
         if not len(values):
             return
         self._origin = values[0].copy() if self._origin is None else self._origin
-        values, members = values - self._origin, (group == np.arange(len(self._weight))[:, None]) * weight
+        values, members = (
+            values - self._origin,
+            (group == np.arange(len(self._weight))[:, None]) * weight,
+        )
         self._sums += members @ values
         self._squares += weight @ (values * values)
         self._weight += members.sum(axis=1)
@@ -42,7 +45,9 @@ class Means:
         total = self._weight.sum() or np.nan
         mean = self._sums.sum(axis=0) / total
         variance = np.maximum(self._squares / total - mean**2, 0)
-        return mean + (np.nan if self._origin is None else self._origin), np.sqrt(variance / (self._count - 1 or np.nan))
+        return mean + (np.nan if self._origin is None else self._origin), np.sqrt(
+            variance / (self._count - 1 or np.nan)
+        )
 
 
 class Spool:
@@ -68,7 +73,9 @@ class Spool:
             block = np.empty((count, sum(sizes)))
             for size in sizes:
                 self._file.seek(8 * (done * self._width + first * size))
-                block[:, done : done + size] = np.frombuffer(self._file.read(8 * count * size)).reshape(count, size)
+                block[:, done : done + size] = np.frombuffer(
+                    self._file.read(8 * count * size)
+                ).reshape(count, size)
                 done += size
             yield block
 
@@ -86,7 +93,12 @@ def _describe(values: Array, weight: Array, is_sample: bool) -> dict[str, Array]
     variance = squares @ weight
     std = np.sqrt(variance)
     of_variance = np.sqrt(np.maximum((squares * squares) @ weight - variance**2, 0) / draws)
-    found = {"mean": mean, "mean_se": std / np.sqrt(draws - 1), "std": std, "std_se": of_variance / np.where(std > 0, 2 * std, np.inf)}
+    found = {
+        "mean": mean,
+        "mean_se": std / np.sqrt(draws - 1),
+        "std": std,
+        "std_se": of_variance / np.where(std > 0, 2 * std, np.inf),
+    }
     if (weight == weight[0]).all():
         values.sort(axis=1)
         below = np.cumsum(weight)[None, :]
@@ -103,5 +115,9 @@ def _describe(values: Array, weight: Array, is_sample: bool) -> dict[str, Array]
         name, spread = f"q{round(share * 100):02d}", np.sqrt(share * (1 - share) / draws)
         found[name] = quantile(share)
         # The share below the true quantile is binomial, which gives its error without a density.
-        found[f"{name}_se"] = mean * np.nan if np.isnan(draws) else (quantile(share + spread) - quantile(share - spread)) / 2
+        found[f"{name}_se"] = (
+            mean * np.nan
+            if np.isnan(draws)
+            else (quantile(share + spread) - quantile(share - spread)) / 2
+        )
     return found | {"min": values[:, 0].copy(), "max": values[:, -1].copy()}

@@ -24,7 +24,9 @@ def _identity(job: Job) -> dict[str, Any]:
     """All that the chunks' numbers depend on."""
     measured, digest = job.plan.measured, hashlib.sha256(job.case.fingerprint.encode())
     if measured:
-        digest.update(repr((measured.times, {k: v.tolist() for k, v in measured.columns.items()})).encode())
+        digest.update(
+            repr((measured.times, {k: v.tolist() for k, v in measured.columns.items()})).encode()
+        )
     return {
         "format": FORMAT,
         "scenario, samples or seed": digest.hexdigest(),
@@ -44,9 +46,13 @@ class Store:
                 earlier = json.loads(manifest.read_bytes())
                 changed = [key for key, value in identity.items() if earlier[key] != value]
             except (OSError, ValueError, KeyError, TypeError):
-                raise InputError.at(str(folder), "it holds files that are not from a simulation", remedy) from None
+                raise InputError.at(
+                    str(folder), "it holds files that are not from a simulation", remedy
+                ) from None
             if changed:
-                raise InputError.at(str(folder), f"the run there cannot go on, as the {changed[0]} changed", remedy)
+                raise InputError.at(
+                    str(folder), f"the run there cannot go on, as the {changed[0]} changed", remedy
+                )
         else:
             write_file(manifest, json.dumps(identity), job.case.files)
 
@@ -62,11 +68,19 @@ class Store:
         roles = ["generator"] * len(network.generators) + ["load"] * len(network.loads)
         buses = network.buses.ids.tolist()
         labels = {
-            "buses": ({"bus": buses if all(isinstance(b, int) for b in buses) else list(map(str, buses))}, BUS_FIELDS),
-            "participants": ({"id": [*network.generators.ids, *network.loads.ids], "role": roles}, PARTICIPANT_FIELDS),
+            "buses": (
+                {"bus": buses if all(isinstance(b, int) for b in buses) else list(map(str, buses))},
+                BUS_FIELDS,
+            ),
+            "participants": (
+                {"id": [*network.generators.ids, *network.loads.ids], "role": roles},
+                PARTICIPANT_FIELDS,
+            ),
         }
         for table, (names, fields) in labels.items():
-            rule, row, member = np.indices((len(rules), len(snapshot), len(next(iter(names.values()))))).reshape(3, -1)
+            rule, row, member = np.indices(
+                (len(rules), len(snapshot), len(next(iter(names.values()))))
+            ).reshape(3, -1)
             columns = {"rule": pa.array(rules).take(rule), "snapshot": snapshot[row]}
             columns |= {label: pa.array(values).take(member) for label, values in names.items()}
             for field in fields:
@@ -74,10 +88,18 @@ class Store:
                 columns[field] = pa.array(values, from_pandas=True)  # NaN becomes null
             self._save(table, number, pa.table(columns), list(columns)[: -len(fields)])
         own = {name: getattr(chunk, name) for name in ("hour", "weight", "status", "reason")}
-        available = {f"available_mw:{p.id}": column for p, column in zip(job.plan.plants, chunk.available_mw.T, strict=True)}
+        available = {
+            f"available_mw:{p.id}": column
+            for p, column in zip(job.plan.plants, chunk.available_mw.T, strict=True)
+        }
         remarks = {"remarks": json.dumps({"refusals": chunk.refusals, "warnings": chunk.warnings})}
         # Written last, so that it marks the chunk as finished.
-        self._save("snapshots", number, pa.table({"snapshot": snapshot, **own, **available}, metadata=remarks), True)
+        self._save(
+            "snapshots",
+            number,
+            pa.table({"snapshot": snapshot, **own, **available}, metadata=remarks),
+            True,
+        )
 
     def _save(self, name: str, number: int, table: pa.Table, dictionary: list[str] | bool) -> None:
         with whole_file(self._path(name, number)) as draft:
@@ -86,7 +108,10 @@ class Store:
     def read(self, number: int) -> Chunk:
         job, size = self._job, len(self._job.rows(number))
         try:
-            tables = {name: parquet.ParquetFile(self._path(name, number)).read() for name in ("snapshots", "buses", "participants")}
+            tables = {
+                name: parquet.ParquetFile(self._path(name, number)).read()
+                for name in ("snapshots", "buses", "participants")
+            }
             values = job.empty_values(size)
             for table, fields in (("buses", BUS_FIELDS), ("participants", PARTICIPANT_FIELDS)):
                 for field in fields:
@@ -94,9 +119,17 @@ class Store:
                     for own, stored in zip(values.values(), by_rule, strict=True):
                         own[field][:] = stored
             snapshots = tables["snapshots"]
-            hour, weight, status, reason, *available = (column.to_numpy() for column in snapshots.columns[1:])
+            hour, weight, status, reason, *available = (
+                column.to_numpy() for column in snapshots.columns[1:]
+            )
             remarks = json.loads(snapshots.schema.metadata[b"remarks"])
         except (OSError, ValueError, KeyError, TypeError):
             problem = f"chunk {number} is damaged"
-            raise InputError.at(str(self._folder), problem, f"Delete {self._path('snapshots', number)} and run again") from None
-        return Chunk(hour, weight, status, reason, np.array(available).reshape(-1, size).T, values, **remarks)
+            raise InputError.at(
+                str(self._folder),
+                problem,
+                f"Delete {self._path('snapshots', number)} and run again",
+            ) from None
+        return Chunk(
+            hour, weight, status, reason, np.array(available).reshape(-1, size).T, values, **remarks
+        )

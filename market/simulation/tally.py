@@ -45,9 +45,13 @@ class _RuleTally:
             means.add(values[name], weight, hour)
         for name, means in self.money.items():
             means.add(values[name], weight, 0 * hour)
-        revenue, paid = (part.sum(axis=1) for part in np.split(values["income"], [self._units], axis=1))
+        revenue, paid = (
+            part.sum(axis=1) for part in np.split(values["income"], [self._units], axis=1)
+        )
         profit = values["profit"][:, : self._units].sum(axis=1)
-        self.totals.add(np.column_stack([-paid, revenue, profit, -paid - revenue]), weight, 0 * hour)
+        self.totals.add(
+            np.column_stack([-paid, revenue, profit, -paid - revenue]), weight, 0 * hour
+        )
 
 
 class Tally:
@@ -67,13 +71,18 @@ class Tally:
 
     def add(self, number: int, chunk: Chunk) -> None:
         self.counts.update(chunk.status.tolist())
-        self.refusals, self.warnings = chunk.refusals | self.refusals, self.warnings | chunk.warnings
+        self.refusals, self.warnings = (
+            chunk.refusals | self.refusals,
+            self.warnings | chunk.warnings,
+        )
         self._available.add(chunk.available_mw, chunk.weight, chunk.hour)
         uncleared = np.flatnonzero(chunk.reason != "")
         self.uncleared_share += float(chunk.weight[uncleared].sum())
         for row in uncleared[: _FAILURES_KEPT - len(self._failures)]:
             snapshot = self._job.rows(number)[row]
-            self._failures.append((snapshot, chunk.hour[row], chunk.weight[row], chunk.status[row], chunk.reason[row]))
+            self._failures.append(
+                (snapshot, chunk.hour[row], chunk.weight[row], chunk.status[row], chunk.reason[row])
+            )
         for name, tally in self._rules.items():
             tally.add(chunk, chunk.values[name], chunk.values["lmp"])
 
@@ -81,11 +90,24 @@ class Tally:
         return self._rules[rule].priced
 
     def failures(self) -> Table:
-        kinds = {"snapshot": int, "hour_of_day": int, "weight": float, "status": object, "reason": object}
-        return Table({name: np.array([row[at] for row in self._failures], dtype=kind) for at, (name, kind) in enumerate(kinds.items())})
+        kinds = {
+            "snapshot": int,
+            "hour_of_day": int,
+            "weight": float,
+            "status": object,
+            "reason": object,
+        }
+        return Table(
+            {
+                name: np.array([row[at] for row in self._failures], dtype=kind)
+                for at, (name, kind) in enumerate(kinds.items())
+            }
+        )
 
     def tables(self) -> dict[str, Table]:
-        by_rule = [self._rule_tables(name, tally) for name, tally in self._rules.items() if tally.priced]
+        by_rule = [
+            self._rule_tables(name, tally) for name, tally in self._rules.items() if tally.priced
+        ]
         tables = {name: Table.concatenate([own[name] for own in by_rule]) for name in by_rule[0]}
         surplus = tables["summary"]["surplus"]
         tables["summary"] = tables["summary"].with_columns(surplus_less_lmp=surplus - surplus[0])
@@ -106,20 +128,34 @@ class Tally:
             for name, spool in tally.spools.items()
             for statistic, values in spool.describe(self._is_sample).items()
         }
-        by_hour = {f"{name}_mean": means.by_group()[hours].ravel() for name, means in tally.by_hour.items()}
-        money = {k: v for name, means in tally.money.items() for k, v in self._with_error(name, means).items()}
+        by_hour = {
+            f"{name}_mean": means.by_group()[hours].ravel() for name, means in tally.by_hour.items()
+        }
+        money = {
+            k: v
+            for name, means in tally.money.items()
+            for k, v in self._with_error(name, means).items()
+        }
         totals = self._with_error("", tally.totals)
         gain, mean_price = money["gain"], prices["price_p_mean"]
         return {
             "summary": Table({"rule": [rule]}).with_columns(
                 snapshots=tally.priced,
-                **{name + suffix: values[at] for at, name in enumerate(_TOTALS) for suffix, values in totals.items()},
+                **{
+                    name + suffix: values[at]
+                    for at, name in enumerate(_TOTALS)
+                    for suffix, values in totals.items()
+                },
                 load_gain=gain[len(units) :].sum(),
                 generator_gain=gain[: len(units)].sum(),
                 price_spread=np.ptp(mean_price),
             ),
-            "buses": Table({"bus": ids}).with_columns(rule=rule, **prices, vm_pu_mean=tally.by_hour["vm_pu"].overall()[0]),
-            "hours": Table({"bus": np.tile(ids, len(hours))}).with_columns(rule=rule, hour=np.repeat(hours, len(ids)), **by_hour),
+            "buses": Table({"bus": ids}).with_columns(
+                rule=rule, **prices, vm_pu_mean=tally.by_hour["vm_pu"].overall()[0]
+            ),
+            "hours": Table({"bus": np.tile(ids, len(hours))}).with_columns(
+                rule=rule, hour=np.repeat(hours, len(ids)), **by_hour
+            ),
             "participants": Table({"id": np.concatenate([units.ids, loads.ids])}).with_columns(
                 rule=rule,
                 role=object_array(["generator"] * len(units) + ["load"] * len(loads)),
@@ -130,10 +166,21 @@ class Tally:
 
     def _plants(self) -> Table:
         """Each plant's mean available output by hour, with the law behind it."""
-        plan, hours = self._job.plan, self._hours() if self._job.plan.is_hourly else np.zeros(1, dtype=int)
+        plan, hours = (
+            self._job.plan,
+            self._hours() if self._job.plan.is_hourly else np.zeros(1, dtype=int),
+        )
         laws = [{} if plan.settings.method == "series" else plant.fitted() for plant in plan.plants]
         nothing = np.full(HOURS, np.nan)
-        columns = {name: np.concatenate([law.get(name, nothing)[hours] for law in laws]) for own in laws for name in own}
-        return Table({"id": object_array(plant.id for plant in plan.plants for _ in hours)}).with_columns(
-            hour=np.tile(hours, len(laws)), available_mw=self._available.by_group()[hours].T.ravel(), **columns
+        columns = {
+            name: np.concatenate([law.get(name, nothing)[hours] for law in laws])
+            for own in laws
+            for name in own
+        }
+        return Table(
+            {"id": object_array(plant.id for plant in plan.plants for _ in hours)}
+        ).with_columns(
+            hour=np.tile(hours, len(laws)),
+            available_mw=self._available.by_group()[hours].T.ravel(),
+            **columns,
         )

@@ -18,7 +18,9 @@ _MOST_RESTARTS = 3
 _CONNECT_TIMEOUT_S = 10
 
 
-def run_chunks(job: Job, numbers: Sequence[int], workers: int | None, scheduler: str | None) -> Generator[Chunk, None, None]:
+def run_chunks(
+    job: Job, numbers: Sequence[int], workers: int | None, scheduler: str | None
+) -> Generator[Chunk, None, None]:
     """With no `workers`, processes are started only once the run shows that it will be long."""
     pending = deque(numbers)
     if scheduler is not None:
@@ -27,7 +29,11 @@ def run_chunks(job: Job, numbers: Sequence[int], workers: int | None, scheduler:
         return
     while pending and (workers is None or workers == 1):
         started, chunk = perf_counter(), job.run(pending.popleft())
-        if workers is None and (perf_counter() - started) * len(pending) > _WORTH_PROCESSES_S and len(pending) > 1:
+        if (
+            workers is None
+            and (perf_counter() - started) * len(pending) > _WORTH_PROCESSES_S
+            and len(pending) > 1
+        ):
             from loky import cpu_count
 
             workers = cpu_count()
@@ -48,7 +54,9 @@ def _in_order(executor: Executor, job: Job, pending: deque[int], size: int) -> I
     """Only a few chunks are in flight at once, which keeps memory flat."""
     running: deque[Future[Chunk]] = deque()
     while pending:
-        running += [executor.submit(job.run, number) for number in islice(pending, len(running), 2 * size)]
+        running += [
+            executor.submit(job.run, number) for number in islice(pending, len(running), 2 * size)
+        ]
         chunk = running.popleft().result()
         pending.popleft()
         yield chunk
@@ -71,17 +79,25 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError.at("--scheduler", "Dask is not installed", "Install nodal-market's extra `dask`") from None
+        raise InputError.at(
+            "--scheduler", "Dask is not installed", "Install nodal-market's extra `dask`"
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError):
-        raise InputError.at(address, "no Dask scheduler answers there", "Start one with `dask scheduler`") from None
+        raise InputError.at(
+            address, "no Dask scheduler answers there", "Start one with `dask scheduler`"
+        ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=6 * _CONNECT_TIMEOUT_S)
         except TimeoutError:
-            raise InputError.at(address, "the scheduler has no workers", "Start some with `dask worker`") from None
+            raise InputError.at(
+                address, "the scheduler has no workers", "Start some with `dask worker`"
+            ) from None
         try:
             yield client.get_executor(pure=False), max(2, len(client.nthreads()))
         except KilledWorker:
-            raise SolverError("The cluster's workers keep dying. Check their logs and memory.") from None
+            raise SolverError(
+                "The cluster's workers keep dying. Check their logs and memory."
+            ) from None

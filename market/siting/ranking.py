@@ -68,34 +68,65 @@ def site(
     if by not in CRITERIA:
         raise InputError.at("by", f"there is no criterion '{by}'", suggest(by, CRITERIA))
     if by == "cost" and cost_usd_mwh is None:
-        raise InputError.at("by cost", "the new unit's cost is not given", "Give cost_usd_mwh (--cost), with its capital cost")
+        raise InputError.at(
+            "by cost",
+            "the new unit's cost is not given",
+            "Give cost_usd_mwh (--cost), with its capital cost",
+        )
     shares = np.array([_checked("weights", weight, 0) for weight in weights])
     if len(shares) != 3 or not shares.any():
-        raise InputError.at("weights", "they do not fit", "Give three: active loss, reactive loss and voltage")
+        raise InputError.at(
+            "weights", "they do not fit", "Give three: active loss, reactive loss and voltage"
+        )
     case, cosine = load(case), _checked("power_factor", power_factor, 0.1, 1)
-    study = Study(case, like, sqrt(1 - cosine**2) / cosine, shares / shares.sum(), _checked("cost_usd_mwh", cost_usd_mwh or 0, -1e6))
+    study = Study(
+        case,
+        like,
+        sqrt(1 - cosine**2) / cosine,
+        shares / shares.sum(),
+        _checked("cost_usd_mwh", cost_usd_mwh or 0, -1e6),
+    )
     network = study.network
-    at, load_mw = np.setdiff1d(np.arange(len(network.buses)), network.references), network.loads["p_mw"].sum()
+    at, load_mw = (
+        np.setdiff1d(np.arange(len(network.buses)), network.references),
+        network.loads["p_mw"].sum(),
+    )
     figure = {"loss": "loss_mw", "cost": "cost_usd_h"}.get(by, by)
     is_sized = size_mw is None and by != "vsi"
     if is_sized:
-        sizes = study.best_sizes(at, figure, _checked("max_size_mw", load_mw if max_size_mw is None else max_size_mw, 0))
+        sizes = study.best_sizes(
+            at, figure, _checked("max_size_mw", load_mw if max_size_mw is None else max_size_mw, 0)
+        )
     else:
-        sizes = np.full(len(at), _checked("size_mw", _PROBE_SHARE * load_mw if size_mw is None else size_mw, 0))
+        sizes = np.full(
+            len(at), _checked("size_mw", _PROBE_SHARE * load_mw if size_mw is None else size_mw, 0)
+        )
     found, base = study.figures(at, sizes), study.figures(at[:1], np.zeros(1))
     within = found.pop("excess_pu") <= TOLERANCE_PU
     if cost_usd_mwh is None:
         found["cost_usd_h"] = found["cost_usd_h"] * np.nan
     # The index is only a probe; where a size is chosen, a site that keeps the limits comes first.
     order = np.lexsort((found[figure], ~within & (by != "vsi")))
-    table = Table({"bus": network.buses.ids[at]}).with_columns(rank=0, size_mw=sizes, **found, within_limits=within).take(order)
-    warnings = [f"At {(~within).sum()} buses the feeder passes a limit with this unit."] * (not within.all())
+    table = (
+        Table({"bus": network.buses.ids[at]})
+        .with_columns(rank=0, size_mw=sizes, **found, within_limits=within)
+        .take(order)
+    )
+    warnings = [f"At {(~within).sum()} buses the feeder passes a limit with this unit."] * (
+        not within.all()
+    )
     figures = {
         "status": "ranked",
         "case": case.name,
         "by": by,
         "sized": is_sized,
-        "options": {"weights": shares / shares.sum(), "cost_usd_mwh": cost_usd_mwh, "power_factor": cosine, "like": like, "max_size_mw": max_size_mw},
+        "options": {
+            "weights": shares / shares.sum(),
+            "cost_usd_mwh": cost_usd_mwh,
+            "power_factor": cosine,
+            "like": like,
+            "max_size_mw": max_size_mw,
+        },
         "without_dg": {name: values[0] for name, values in base.items() if name != "excess_pu"},
         "warnings": [*case.notes, *warnings],
     }

@@ -31,25 +31,40 @@ class _Day:
 
 
 class Study:
-    def __init__(self, case: Case, like: str | None, q_per_p: float, weights: Array, cost_usd_mwh: float) -> None:
+    def __init__(
+        self, case: Case, like: str | None, q_per_p: float, weights: Array, cost_usd_mwh: float
+    ) -> None:
         require_one_period(case, "Siting takes each hour on its own")
         self.network = network = Network.of(case)
         require_clearable(network, "ac")
         substation = substation_of(network)
         if substation is None or len(network.dc_lines) or len(network.buses) < 2:
             problem = "siting needs one feeder with one substation, and no DC lines"
-            raise InputError.at(case.name, problem, "Add a [substation], and take other islands out of service")
+            raise InputError.at(
+                case.name, problem, "Add a [substation], and take other islands out of service"
+            )
         source = network.references[0]
-        source_pu = np.clip(1.0, network.buses["vm_min_pu"][source], network.buses["vm_max_pu"][source])
+        source_pu = np.clip(
+            1.0, network.buses["vm_min_pu"][source], network.buses["vm_max_pu"][source]
+        )
         self._feeder = feeder = BatchClearing(network, substation, source_pu)
         self._day = day = _mean_day(case, network, substation, like)
         self._power, self._weights, self._cost_usd_mwh = 1 + 1j * q_per_p, weights, cost_usd_mwh
-        bounds = (np.where(feeder.is_other, bound, 0) for bound in (day.conditions.lowest_mw, day.conditions.highest_mw))
+        bounds = (
+            np.where(feeder.is_other, bound, 0)
+            for bound in (day.conditions.lowest_mw, day.conditions.highest_mw)
+        )
         idle_q = np.clip(0, network.generators["q_min_mvar"], network.generators["q_max_mvar"])
-        self._others = feeder.offers.best_output(*bounds, feeder.rough_price(day.conditions)) + 1j * idle_q  # type: ignore[call-arg]
+        self._others = (
+            feeder.offers.best_output(*bounds, feeder.rough_price(day.conditions)) + 1j * idle_q
+        )  # type: ignore[call-arg]
         self._base = self._by_hour(np.array([source]), np.zeros(1))
         if np.isnan(self._base["loss_mw"]).any():
-            raise InputError.at(case.name, "the feeder has no power flow without the new unit", "Run `market check` on it")
+            raise InputError.at(
+                case.name,
+                "the feeder has no power flow without the new unit",
+                "Run `market check` on it",
+            )
 
     def _by_hour(self, at: Array, size_mw: Array) -> dict[str, Array]:
         """Candidates × hours."""
@@ -77,14 +92,19 @@ class Study:
     def _shunt_mvar(self) -> Array:
         network, branches = self.network, self.network.branches
         half = branches["b_pu"] / 2 * network.base_mva
-        at_ends = network.by_bus(branches["from_at"], half / branches["tap_ratio"] ** 2) + network.by_bus(branches["to_at"], half)
+        at_ends = network.by_bus(
+            branches["from_at"], half / branches["tap_ratio"] ** 2
+        ) + network.by_bus(branches["to_at"], half)
         total: Array = network.buses["shunt_mvar"] + at_ends
         return total
 
     def figures(self, at: Array, size_mw: Array) -> dict[str, Array]:
         """Over the day, for a unit of `size_mw` at each of the buses `at`, one at a time."""
         at_once = max(1, _VALUES_AT_ONCE // (len(self._day.weight) * len(self.network.buses)))
-        parts = [self._by_hour(at[k : k + at_once], size_mw[k : k + at_once]) for k in range(0, len(at), at_once)]
+        parts = [
+            self._by_hour(at[k : k + at_once], size_mw[k : k + at_once])
+            for k in range(0, len(at), at_once)
+        ]
         hourly = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         with np.errstate(all="ignore"):
             ratios = [
@@ -93,7 +113,10 @@ class Study:
             ]
         hourly["imo"] = np.tensordot(self._weights, ratios, 1)
         worst = {"lowest_vm_pu": np.min, "highest_vm_pu": np.max, "excess_pu": np.max}
-        return {name: worst[name](v, axis=1) if name in worst else v @ self._day.weight for name, v in hourly.items()}
+        return {
+            name: worst[name](v, axis=1) if name in worst else v @ self._day.weight
+            for name, v in hourly.items()
+        }
 
     def best_sizes(self, at: Array, figure: str, most_mw: float) -> Array:
         """Golden-section search at all buses at once. Keeping within the limits comes first."""
@@ -112,7 +135,11 @@ class Study:
                 trial = ends.sum(axis=0) - best
                 score = badness(trial)
                 is_tied = (score == best_score).all(axis=0)
-                wins = (score[0] < best_score[0]) | ((score[0] == best_score[0]) & (score[1] < best_score[1])) | (is_tied & (trial < best))
+                wins = (
+                    (score[0] < best_score[0])
+                    | ((score[0] == best_score[0]) & (score[1] < best_score[1]))
+                    | (is_tied & (trial < best))
+                )
                 loser, best = np.where(wins, best, trial), np.where(wins, trial, best)
                 best_score = np.where(wins, score, best_score)
                 ends[(loser > best) * 1, np.arange(len(at))] = loser
@@ -121,7 +148,11 @@ class Study:
 
 
 def _mean_day(case: Case, network: Network, substation: int, like: str | None) -> _Day:
-    plan = Plan(case if case.simulation.method == "series" else case.configure("simulation", method="levels"))
+    plan = Plan(
+        case
+        if case.simulation.method == "series"
+        else case.configure("simulation", method="levels")
+    )
     plants = {plant.id: plant for plant in plan.plants}
     if like is not None and not (like in plants and plants[like].rated_mw > 0):
         remedy = suggest(like, plants) if plants else "Add one under [simulation]"
@@ -135,6 +166,17 @@ def _mean_day(case: Case, network: Network, substation: int, like: str | None) -
         return means
 
     price = snapshots.price_usd_mwh
-    day = Snapshots(hour, weight, mean(snapshots.p_factor), mean(snapshots.q_factor), mean(snapshots.available_mw), None if price is None else mean(price))
-    share = np.ones(len(weight)) if like is None else day.available_mw[:, plants[like].row] / plants[like].rated_mw
+    day = Snapshots(
+        hour,
+        weight,
+        mean(snapshots.p_factor),
+        mean(snapshots.q_factor),
+        mean(snapshots.available_mw),
+        None if price is None else mean(price),
+    )
+    share = (
+        np.ones(len(weight))
+        if like is None
+        else day.available_mw[:, plants[like].row] / plants[like].rated_mw
+    )
     return _Day(Conditions.of(network, day, substation), share, weight)

@@ -77,7 +77,9 @@ def add_voltages(model: Model) -> None:
     buses = model.network.buses
     add_angles(model)
     variable(model, "vm", model.buses, buses["vm_min_pu"], buses["vm_max_pu"], 1.0)
-    model.limits.append(Limit("vm", "voltage", "buses", np.arange(len(buses)), "p.u.", 1, "voltage"))
+    model.limits.append(
+        Limit("vm", "voltage", "buses", np.arange(len(buses)), "p.u.", 1, "voltage")
+    )
 
 
 def add_reactive_dispatch(model: Model) -> None:
@@ -119,7 +121,12 @@ def add_capability_curves(model: Model) -> None:
     slope = (q2 - q1) / (units["pc2_mw"] - units["pc1_mw"])[rows]
     offset = (q1 - slope * units["pc1_mw"][rows]) / model.base_mva
     index_set(model, "edges", np.arange(len(rows)))
-    for name, values in {"unit": units["label"][rows], "side": side, "slope": slope, "offset": offset}.items():
+    for name, values in {
+        "unit": units["label"][rows],
+        "side": side,
+        "slope": slope,
+        "offset": offset,
+    }.items():
         parameter(model, f"edge_{name}", model.edges, values)
 
     @constraint(model, model.edges)
@@ -127,7 +134,9 @@ def add_capability_curves(model: Model) -> None:
         g, side = m.edge_unit[e], m.edge_side[e]
         return side * (m.qg[g] - m.edge_slope[e] * m.pg[g]) <= side * m.edge_offset[e]
 
-    model.limits.append(Limit("capability", "capability", "generators", rows, "MVAr", model.base_mva))
+    model.limits.append(
+        Limit("capability", "capability", "generators", rows, "MVAr", model.base_mva)
+    )
 
 
 def add_admittances(model: Model) -> None:
@@ -156,7 +165,9 @@ def add_voltage_response(model: Model, power: Literal["p", "q"]) -> None:
     parts = VoltageResponse.of(loads, power, network.settings.class_exponents)
     flexible, at = loads["flexible"][parts.load], loads["at"][parts.load]
     per_p = loads["q_per_p"] if power == "q" else 1.0
-    size = np.where(loads["flexible"], per_p, loads["q_mvar" if power == "q" else "p_mw"] / model.base_mva)
+    size = np.where(
+        loads["flexible"], per_p, loads["q_mvar" if power == "q" else "p_mw"] / model.base_mva
+    )
     index_set(block, "parts", np.arange(len(at)))
     parameter(block, "owner", block.parts, loads["label"][parts.load])
     parameter(block, "size", block.parts, size[parts.load] * parts.share, mutable=True)
@@ -197,7 +208,9 @@ def add_power_balance(model: Model) -> None:
 
 def add_flow_limits(model: Model) -> None:
     measure = model.network.settings.flow_limit
-    add_ratings(model, ends=2, unit="MW" if measure == "active" else "MVA", squared=measure != "active")
+    add_ratings(
+        model, ends=2, unit="MW" if measure == "active" else "MVA", squared=measure != "active"
+    )
 
     @constraint(model, model.rated_arcs)
     def flow_limit(m: Model, k: int) -> Expression:

@@ -63,7 +63,9 @@ def add_cost(model: Model, power: str, table: Table, stem: str) -> None:
                 b.constant[u] + b.linear[u] * p[u] + b.quadratic[u] * p[u] ** 2 for u in b.priced
             )
         if len(b.higher_terms):
-            total += sum(b.higher[t] * p[b.unit_of_term[t]] ** b.exponent[t] for t in b.higher_terms)
+            total += sum(
+                b.higher[t] * p[b.unit_of_term[t]] ** b.exponent[t] for t in b.higher_terms
+            )
         if len(b.stepped):
             total += sum(b.level_cost[u] * b.level[u] for u in b.stepped)
         return total

@@ -31,25 +31,45 @@ def add_storage(model: Model) -> None:
     if not len(storage):
         return
     if "held_mw" in storage:  # its schedule is given
-        parameter(model, "p_storage", model.buses, network.by_bus(storage["at"], storage["held_mw"]) / base_mva)
+        parameter(
+            model,
+            "p_storage",
+            model.buses,
+            network.by_bus(storage["at"], storage["held_mw"]) / base_mva,
+        )
         model.withdrawals.append(lambda m, i: -m.p_storage[i])
         return
     rows, hours = np.arange(len(storage)), storage["weight"]
     for name in ("charge", "discharge"):
-        add_power(model, name, model.storage, "storage", rows, 0 * hours, storage[f"{name}_max_mw"], name)
+        add_power(
+            model, name, model.storage, "storage", rows, 0 * hours, storage[f"{name}_max_mw"], name
+        )
     initial, final = storage["energy_initial_mwh"], storage["energy_final_mwh"]
-    final = np.where(storage["copy"] == network.copies - 1, np.where(np.isnan(final), initial, final), np.nan)
-    low, high = (np.where(np.isnan(final), storage[f"energy_{end}_mwh"], final) / base_mva for end in ("min", "max"))
+    final = np.where(
+        storage["copy"] == network.copies - 1, np.where(np.isnan(final), initial, final), np.nan
+    )
+    low, high = (
+        np.where(np.isnan(final), storage[f"energy_{end}_mwh"], final) / base_mva
+        for end in ("min", "max")
+    )
     variable(model, "energy", model.storage, low, high, (low + high) / 2)
     model.limits.append(Limit("energy", "energy", "storage", rows, "MWh", base_mva))
     # With no initial charge given, the first period takes over from the last.
     is_given = (storage["copy"] == 0) & ~np.isnan(initial)
     parameter(model, "storage_before", model.storage, storage["label"][network.earlier(storage)])
     parameter(model, "carries_over", model.storage, 1.0 - is_given)
-    parameter(model, "energy_given", model.storage, np.where(is_given, initial, 0) / base_mva, mutable=True)
+    parameter(
+        model,
+        "energy_given",
+        model.storage,
+        np.where(is_given, initial, 0) / base_mva,
+        mutable=True,
+    )
     parameter(model, "stored_per_charge", model.storage, hours * storage["charge_efficiency"])
     parameter(model, "used_per_discharge", model.storage, hours / storage["discharge_efficiency"])
-    parameter(model, "wear", model.storage, hours * storage["wear_usd_mwh"] * base_mva, mutable=True)
+    parameter(
+        model, "wear", model.storage, hours * storage["wear_usd_mwh"] * base_mva, mutable=True
+    )
     members_at(model, "storage_at", model.buses, storage["at"], storage["label"])
 
     @constraint(model, model.storage)
@@ -58,7 +78,9 @@ def add_storage(model: Model) -> None:
         stored = m.stored_per_charge[s] * m.charge[s] - m.used_per_discharge[s] * m.discharge[s]
         return m.energy[s] - before - stored == 0
 
-    model.withdrawals.append(lambda m, i: sum(m.charge[s] - m.discharge[s] for s in m.storage_at[i]))
+    model.withdrawals.append(
+        lambda m, i: sum(m.charge[s] - m.discharge[s] for s in m.storage_at[i])
+    )
     model.costs.append(lambda m: sum(m.wear[s] * m.discharge[s] for s in m.storage))
 
 
@@ -78,12 +100,26 @@ def add_ramp_limits(model: Model) -> None:
     if not len(rows):
         return
     is_first = units["copy"] == 0
-    hours = np.where(is_first, units["weight"], (units["weight"] + network.generators["weight"][earlier]) / 2)
+    hours = np.where(
+        is_first, units["weight"], (units["weight"] + network.generators["weight"][earlier]) / 2
+    )
     parameter(model, "unit_before", model.ramped, network.generators["label"][earlier])
     parameter(model, "follows_on", model.ramped, 1.0 - is_first)
-    parameter(model, "p_given", model.ramped, np.where(is_first, units["p_initial_mw"], 0) / base_mva, mutable=True)
+    parameter(
+        model,
+        "p_given",
+        model.ramped,
+        np.where(is_first, units["p_initial_mw"], 0) / base_mva,
+        mutable=True,
+    )
     for way in ("up", "down"):
-        parameter(model, f"most_{way}", model.ramped, units[f"ramp_{way}_mw_h"] * hours / base_mva, mutable=True)
+        parameter(
+            model,
+            f"most_{way}",
+            model.ramped,
+            units[f"ramp_{way}_mw_h"] * hours / base_mva,
+            mutable=True,
+        )
 
     @constraint(model, model.ramped)
     def ramp_limit(m: Model, g: Any) -> Expression:
@@ -100,9 +136,13 @@ def add_energy_needs(model: Model) -> None:
     index_set(model, "needs", loads.ids[first])
     if not len(rows):
         return
-    parameter(model, "need", model.needs, loads["energy_need_mwh"][first] / model.base_mva, mutable=True)
+    parameter(
+        model, "need", model.needs, loads["energy_need_mwh"][first] / model.base_mva, mutable=True
+    )
     parameter(model, "load_hours", model.flexible_loads, loads["weight"][loads["flexible"]])
-    members_at(model, "periods_of", model.needs, np.arange(len(rows)) % len(first), loads["label"][rows])
+    members_at(
+        model, "periods_of", model.needs, np.arange(len(rows)) % len(first), loads["label"][rows]
+    )
 
     @constraint(model, model.needs)
     def energy_need(m: Model, n: Any) -> Expression:

@@ -86,8 +86,12 @@ def members_at(model: Model, name: str, index: Any, owners: Array, labels: Array
 def variable(model: Model, name: str, index: Any, lower: Any, upper: Any, start: Any = 0.0) -> None:
     if not hasattr(model, name):
         model.add_component(name, Var(index))
-    columns = (np.asarray(values, dtype=float) for values in (lower, upper, np.clip(start, lower, upper)))
-    bulk.write_variables(model.component(name), *(_listed(values, len(index)) for values in columns))
+    columns = (
+        np.asarray(values, dtype=float) for values in (lower, upper, np.clip(start, lower, upper))
+    )
+    bulk.write_variables(
+        model.component(name), *(_listed(values, len(index)) for values in columns)
+    )
 
 
 def constraint(model: Model, *index: Any) -> Callable[[Callable[..., Expression]], None]:

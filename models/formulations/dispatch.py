@@ -47,7 +47,14 @@ def flexible_loads(network: Network) -> Table:
 
 
 def add_power(
-    model: Model, name: str, index: Any, table: str, rows: Array, lower: Array, upper: Array, kind: str
+    model: Model,
+    name: str,
+    index: Any,
+    table: str,
+    rows: Array,
+    lower: Array,
+    upper: Array,
+    kind: str,
 ) -> None:
     """A variable for active or reactive power, between bounds that are given in MW or MVAr."""
     base_mva = model.base_mva
@@ -159,5 +166,15 @@ def add_ratings(model: Model, ends: int, unit: str, squared: bool = False) -> No
     parameter(model, "rating", model.rated_arcs, rating[arcs], mutable=True)
     rows = arcs % max(len(model.branches), 1)
     model.limits.append(
-        Limit("flow_limit", "flow", "branches", rows, unit, model.base_mva, "congestion", squared, True)
+        Limit(
+            "flow_limit",
+            "flow",
+            "branches",
+            rows,
+            unit,
+            model.base_mva,
+            "congestion",
+            squared,
+            True,
+        )
     )

@@ -49,19 +49,41 @@ def _add_reserve(model: Model, way: str) -> None:
     network, base_mva, name = model.network, model.base_mva, f"reserve_{way}"
     if not hasattr(model, name):
         model.add_component(name, Block())
-    block, rows, required = model.component(name), offering_rows(network, way), required_rows(network, way)
+    block, rows, required = (
+        model.component(name),
+        offering_rows(network, way),
+        required_rows(network, way),
+    )
     units, sign = network.generators.take(rows), 1 if way == "up" else -1
     index_set(block, "units", units["label"])
     variable(block, "held", block.units, 0.0, units[f"{name}_max_mw"] / base_mva)
-    parameter(block, "offer", block.units, units[f"{name}_usd_mwh"] * units["weight"] * base_mva, mutable=True)
+    parameter(
+        block,
+        "offer",
+        block.units,
+        units[f"{name}_usd_mwh"] * units["weight"] * base_mva,
+        mutable=True,
+    )
     end = units["p_max_mw" if way == "up" else "p_min_mw"]
     parameter(block, "end", block.units, sign * end / base_mva, mutable=True)
 
     index_set(block, "zones", network.reserves["label"][required])
-    parameter(block, "required", block.zones, network.reserves[f"{way}_mw"][required] / base_mva, mutable=True)
+    parameter(
+        block,
+        "required",
+        block.zones,
+        network.reserves[f"{way}_mw"][required] / base_mva,
+        mutable=True,
+    )
     providers = _providers(network, way)
     zone = np.repeat(np.arange(len(required)), [len(own) for own in providers])
-    members_at(block, "units_in", block.zones, zone, network.generators["label"][np.concatenate([rows[:0], *providers])])
+    members_at(
+        block,
+        "units_in",
+        block.zones,
+        zone,
+        network.generators["label"][np.concatenate([rows[:0], *providers])],
+    )
 
     @constraint(block, block.units)
     def room(b: Model, g: Any) -> Expression:
@@ -72,9 +94,23 @@ def _add_reserve(model: Model, way: str) -> None:
         return b.required[z] <= sum(b.held[g] for g in b.units_in[z])
 
     if len(rows):
-        model.costs.append(lambda m: sum(m.component(name).offer[g] * m.component(name).held[g] for g in m.component(name).units))
+        model.costs.append(
+            lambda m: sum(
+                m.component(name).offer[g] * m.component(name).held[g]
+                for g in m.component(name).units
+            )
+        )
     model.priced.append(f"{name}.requirement")
     model.limits += [
-        Limit(f"{name}.room", "headroom" if way == "up" else "footroom", "generators", rows, "MW", base_mva),
-        Limit(f"{name}.requirement", f"{way}ward requirement", "reserves", required, "MW", base_mva),
+        Limit(
+            f"{name}.room",
+            "headroom" if way == "up" else "footroom",
+            "generators",
+            rows,
+            "MW",
+            base_mva,
+        ),
+        Limit(
+            f"{name}.requirement", f"{way}ward requirement", "reserves", required, "MW", base_mva
+        ),
     ]

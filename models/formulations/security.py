@@ -29,7 +29,24 @@ def set_outage_limits(model: Model, cases: Table | None) -> None:
     @constraint(block, block.cases)
     def flow_limit(b: Model, c: int) -> Expression:
         m = b.model()
-        return -b.rating[c], p_flow(m, b.watched[c]) + b.share[c] * p_flow(m, b.lost[c]), b.rating[c]
+        return (
+            -b.rating[c],
+            p_flow(m, b.watched[c]) + b.share[c] * p_flow(m, b.lost[c]),
+            b.rating[c],
+        )
 
-    after = object_array(f" after losing {id_}" for id_ in model.network.branches.ids[cases["lost"]])
-    model.limits.append(Limit(_FAMILY, "flow", "branches", cases["watched"], "MW", model.base_mva, "congestion", qualifiers=after))
+    after = object_array(
+        f" after losing {id_}" for id_ in model.network.branches.ids[cases["lost"]]
+    )
+    model.limits.append(
+        Limit(
+            _FAMILY,
+            "flow",
+            "branches",
+            cases["watched"],
+            "MW",
+            model.base_mva,
+            "congestion",
+            qualifiers=after,
+        )
+    )

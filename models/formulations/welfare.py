@@ -52,7 +52,9 @@ def add_interruptions(model: Model) -> None:
         return curtailed(m, d) >= 0
 
     if len(after):
-        model.costs.append(lambda m: sum(m.interruption_cost[d] * curtailed(m, d) for d in m.interruptible))
+        model.costs.append(
+            lambda m: sum(m.interruption_cost[d] * curtailed(m, d) for d in m.interruptible)
+        )
 
 
 def add_line_capacity(model: Model, annuity_usd_mwh: Array) -> None:

@@ -35,7 +35,9 @@ def write_parameter(component: Any, data: dict[Any, Any]) -> None:
 
 
 def write_variables(component: Any, *lower_upper_start: Iterable[float]) -> None:
-    for member, lower, upper, start in zip(members(component).values(), *lower_upper_start, strict=True):
+    for member, lower, upper, start in zip(
+        members(component).values(), *lower_upper_start, strict=True
+    ):
         member._lb, member._ub, member._value = lower, upper, start
 
 

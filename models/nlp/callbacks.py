@@ -74,7 +74,9 @@ class Callbacks:
         """A matrix from entries at `keys`, which are row · columns + column."""
         unique, positions = np.unique(_joined(keys), return_inverse=True)
         targets = np.split(positions, np.cumsum([len(key) for key in keys], dtype=int))[:-1]
-        return _Scatter(self._evaluator, nodes, targets, len(unique)), np.divmod(unique, self._columns)
+        return _Scatter(self._evaluator, nodes, targets, len(unique)), np.divmod(
+            unique, self._columns
+        )
 
     def _slopes(self, terms: list[tuple[Array, int]]) -> list[tuple[Array, int, int]]:
         graph = self._graph
@@ -113,7 +115,9 @@ class Callbacks:
         for rows, first, slope in self._slopes(terms + self._constraint_terms):
             for second in sorted(leaf for leaf in graph.variables[slope] if leaf <= first):
                 curvature = graph.derivative(slope, second)
-                by_pair[first, second].append(graph.apply("mul", graph.leaf(MULTIPLIER, rows), curvature))
+                by_pair[first, second].append(
+                    graph.apply("mul", graph.leaf(MULTIPLIER, rows), curvature)
+                )
         nodes, keys = [], []
         for (first, second), parts in by_pair.items():
             a, b = graph.indices[first], graph.indices[second]

@@ -122,7 +122,12 @@ def _add_relation(relation: Any, where: Scope | int, terms: list[Terms]) -> None
     elif isinstance(relation, EqualityExpression | InequalityExpression):
         left, right = relation.args
         is_equality = isinstance(relation, EqualityExpression)
-        if left is None or (right is not None and not is_equality and not has_variables(left) and has_variables(right)):
+        if left is None or (
+            right is not None
+            and not is_equality
+            and not has_variables(left)
+            and has_variables(right)
+        ):
             low, middle, high = left, right, None
         elif right is None or not has_variables(right):
             low, middle, high = right if is_equality else None, left, right

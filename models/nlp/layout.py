@@ -38,7 +38,9 @@ class Layout:
     def _place(self, family: Any, start: int, members: dict[Any, Any]) -> None:
         order = self._orders.get(id(family.index_set()))
         if order is None or list(order) != list(members):
-            order = self._orders[id(family.index_set())] = dict(zip(members, range(len(members)), strict=True))
+            order = self._orders[id(family.index_set())] = dict(
+                zip(members, range(len(members)), strict=True)
+            )
         self._spans[id(family)] = Span(start, order)
 
     def span(self, family: Any) -> Span:
@@ -63,7 +65,9 @@ class Layout:
     def read_parameters(self, refresh: bool) -> Array:
         for family in self._mutable if refresh else ():
             span, values = self.span(family), bulk.parameter_values(family)
-            self._parameters[span.start : span.start + len(span.order)] = map(values.get, span.order)  # type: ignore[assignment]
+            self._parameters[span.start : span.start + len(span.order)] = map(
+                values.get, span.order
+            )  # type: ignore[assignment]
         try:
             return np.array(self._parameters, dtype=float)
         except (TypeError, ValueError):
@@ -74,7 +78,9 @@ class Layout:
         for variable in {id(v.domain): v for v in self.variables}.values():
             if not variable.is_continuous():
                 raise UnsupportedModelError(f"{variable.name} is not a continuous variable")
-        lower, upper, start = np.array(bulk.read_variables(self.variables), dtype=float).reshape(-1, 3).T
+        lower, upper, start = (
+            np.array(bulk.read_variables(self.variables), dtype=float).reshape(-1, 3).T
+        )
         return lower, upper, np.clip(np.nan_to_num(start), lower, upper)
 
     def write_variables(self, x: Array) -> None:

@@ -23,7 +23,9 @@ _NEGLIGIBLE = 1e-7
 _MOST_DIRECTIONS = 256
 
 
-def binding_side(values: Array, lower: Array, upper: Array, multipliers: Array, scale: float) -> Array:
+def binding_side(
+    values: Array, lower: Array, upper: Array, multipliers: Array, scale: float
+) -> Array:
     """+1 at the upper bound, -1 at the lower, 0 at neither, 2 where the bounds are equal.
 
     A barrier leaves a binding limit a small slack and a free one a small multiplier: the smaller
@@ -47,7 +49,9 @@ class Optimum:
     bound_side: Array
 
 
-def choose_multipliers(optimum: Optimum, wanted: list[Array], tolerance: float) -> tuple[Point, Array]:
+def choose_multipliers(
+    optimum: Optimum, wanted: list[Array], tolerance: float
+) -> tuple[Point, Array]:
     """The point with its multipliers chosen, and how widely each wanted row's could vary.
 
     The multipliers of the rows `wanted[0]` are made as large as they can be, which is the cost of
@@ -56,7 +60,10 @@ def choose_multipliers(optimum: Optimum, wanted: list[Array], tolerance: float) 
     `tolerance` keeps the solver's value, which lies at its centre.
     """
     point, bound = optimum.point, np.flatnonzero(optimum.bound_side)
-    row_multipliers, bound_multipliers = point.row_multipliers.copy(), point.bound_multipliers.copy()
+    row_multipliers, bound_multipliers = (
+        point.row_multipliers.copy(),
+        point.bound_multipliers.copy(),
+    )
     spread = np.zeros(len(row_multipliers))
     for rows, directions in _dependencies(optimum):
         on_bounds = -(optimum.jacobian[rows][:, bound].T @ directions)
@@ -65,7 +72,9 @@ def choose_multipliers(optimum: Optimum, wanted: list[Array], tolerance: float) 
         sides = np.concatenate([optimum.row_side[rows], optimum.bound_side[columns]])
         present = np.concatenate([row_multipliers[rows], bound_multipliers[columns]])
         groups = [np.flatnonzero(np.isin(rows, group)) for group in wanted]
-        change, widths = _choose(np.vstack([directions, on_bounds]), sides, present, groups, tolerance)
+        change, widths = _choose(
+            np.vstack([directions, on_bounds]), sides, present, groups, tolerance
+        )
         row_multipliers[rows] += change[: len(rows)]
         bound_multipliers[columns] += change[len(rows) :]
         spread[rows] = widths[: len(rows)]
@@ -75,20 +84,29 @@ def choose_multipliers(optimum: Optimum, wanted: list[Array], tolerance: float) 
 def _dependencies(optimum: Optimum) -> list[tuple[Array, Array]]:
     """Unconnected sets of binding rows, each with a basis of its combinations that vanish."""
     entries = optimum.jacobian.tocoo()
-    counts = (optimum.row_side[entries.row] != 0) & (optimum.bound_side[entries.col] == 0) & (entries.data != 0)
+    counts = (
+        (optimum.row_side[entries.row] != 0)
+        & (optimum.bound_side[entries.col] == 0)
+        & (entries.data != 0)
+    )
     row, column, slope = entries.row[counts], entries.col[counts], entries.data[counts]
     kept = _without_pinned_rows(optimum.row_side != 0, row, column)
     rows, counts = np.flatnonzero(kept), kept[row]
     if not len(rows):
         return []
-    row, column = np.searchsorted(rows, row[counts]), np.unique(column[counts], return_inverse=True)[1]
+    row, column = (
+        np.searchsorted(rows, row[counts]),
+        np.unique(column[counts], return_inverse=True)[1],
+    )
     height, width = len(rows), int(column.max(initial=-1)) + 1
     length = np.sqrt(np.bincount(row, slope[counts] ** 2, height))
     length[length == 0] = 1
     slope, diagonal = slope[counts] / length[row], np.arange(width + height)
     # [[εI, Aᵀ], [A, −εI]], which does not square A's condition as AAᵀ would.
     values = np.concatenate([slope, slope, np.where(diagonal < width, _SINGULAR, -_SINGULAR)])
-    positions = [np.concatenate([*pair, diagonal]) for pair in ((row + width, column), (column, row + width))]
+    positions = [
+        np.concatenate([*pair, diagonal]) for pair in ((row + width, column), (column, row + width))
+    ]
     factors = splu(sparse.csc_array((values, tuple(positions))))
     generator = np.random.default_rng(0)
 
@@ -96,7 +114,9 @@ def _dependencies(optimum: Optimum) -> list[tuple[Array, Array]]:
         """Random vectors, projected onto the combinations that vanish."""
         vectors = generator.standard_normal((height, count))
         for _ in range(2):
-            vectors = factors.solve(np.vstack([np.zeros((width, count)), -_SINGULAR * vectors]))[width:]
+            vectors = factors.solve(np.vstack([np.zeros((width, count)), -_SINGULAR * vectors]))[
+                width:
+            ]
         return vectors
 
     samples = sample(2)

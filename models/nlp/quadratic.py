@@ -16,7 +16,11 @@ from models.nlp.problem import Array, Problem
 _ATTEMPTS = (
     {"eps_abs": 1e-9, "eps_rel": 1e-11, "eps_duality_gap_rel": 1e-13, "max_iter": 100},
     {"eps_abs": 1e-8, "eps_duality_gap_rel": 1e-8, "max_iter": 150},
-    {"eps_abs": 1e-8, "preconditioner_scale_cost": True, "iterative_refinement_always_enabled": True},
+    {
+        "eps_abs": 1e-8,
+        "preconditioner_scale_cost": True,
+        "iterative_refinement_always_enabled": True,
+    },
     {"eps_abs": 5e-7, "eps_duality_gap_abs": 1e-6, "eps_duality_gap_rel": 1e-8, "tau": 0.9},
 )
 
@@ -42,9 +46,16 @@ class Quadratic:
         """The expansion about zero, which is the problem itself where that is quadratic."""
         callbacks, zero = Callbacks(problem), np.zeros(len(problem.x_start))
         curvature = callbacks.hessian(zero, np.zeros(len(problem.row_lower)), 1.0)
-        hessian = sparse.csc_array((curvature, callbacks.hessianstructure()[::-1]), (len(zero),) * 2)
+        hessian = sparse.csc_array(
+            (curvature, callbacks.hessianstructure()[::-1]), (len(zero),) * 2
+        )
         offset = callbacks.constraints(zero)
-        bounds = problem.row_lower - offset, problem.row_upper - offset, problem.x_lower, problem.x_upper
+        bounds = (
+            problem.row_lower - offset,
+            problem.row_upper - offset,
+            problem.x_lower,
+            problem.x_upper,
+        )
         return cls(hessian, callbacks.gradient(zero), callbacks.jacobian_matrix(zero), *bounds)
 
     def is_feasible(self) -> bool:
@@ -52,7 +63,11 @@ class Quadratic:
         if (self.x_lower > self.x_upper).any():
             return False
         rows = LinearConstraint(self.matrix, self.lower, self.upper)
-        found = milp(np.zeros(len(self.gradient)), constraints=rows, bounds=Bounds(self.x_lower, self.x_upper))
+        found = milp(
+            np.zeros(len(self.gradient)),
+            constraints=rows,
+            bounds=Bounds(self.x_lower, self.x_upper),
+        )
         return bool(found.status == 0)
 
     def solve(self, objective_only: bool = False) -> tuple[Array, Array]:

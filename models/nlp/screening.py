@@ -98,7 +98,9 @@ class ScreenedSolver:
         restart: Options = {}
         for round_ in range(MOST_ROUNDS + 1):
             rows = self.rows
-            bounds = replace(problem, row_lower=problem.row_lower[rows], row_upper=problem.row_upper[rows])
+            bounds = replace(
+                problem, row_lower=problem.row_lower[rows], row_upper=problem.row_upper[rows]
+            )
             callbacks = self.callbacks(problem)
             if isinstance(start, Point):
                 start = replace(start, row_multipliers=start.row_multipliers[rows])

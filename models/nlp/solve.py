@@ -45,10 +45,14 @@ class Attempt:
     screen: bool = True
 
 
-def attempts(previous: Point | None, starts: Callable[[], tuple[Array, Array]]) -> Iterator[Attempt]:
+def attempts(
+    previous: Point | None, starts: Callable[[], tuple[Array, Array]]
+) -> Iterator[Attempt]:
     """`starts` gives the best guess, and a plain start that assumes less."""
     if previous is not None:
-        yield Attempt("warm start", previous, {**_TUNED, **warm_options(1e-6, 1e-6), "max_iter": 30})
+        yield Attempt(
+            "warm start", previous, {**_TUNED, **warm_options(1e-6, 1e-6), "max_iter": 30}
+        )
     best, plain = starts()
     yield Attempt("estimated start", best, _TUNED)
     yield Attempt("plain start", plain, {**_STURDY, "max_iter": 300})
@@ -100,13 +104,19 @@ def examine(
     # Solvers take fixed variables out of the problem, so their multipliers are worked out here.
     fixed = problem.x_lower == problem.x_upper
     point = replace(point, bound_multipliers=np.where(fixed, -pull, point.bound_multipliers))
-    typical = float(np.median(np.abs(point.row_multipliers[typical_rows]))) if len(typical_rows) else 0
+    typical = (
+        float(np.median(np.abs(point.row_multipliers[typical_rows]))) if len(typical_rows) else 0
+    )
     scale = max(1.0, min(typical, float(np.abs(gradient).max())))
     sizes = scale + abs(jacobian).T @ np.abs(point.row_multipliers) * 1e-4
     error = float(np.max(np.abs(pull + point.bound_multipliers) / sizes))
     with np.errstate(invalid="ignore"):
         error = max(error, _excess(values, problem.row_lower, problem.row_upper))
         error = max(error, _excess(x, problem.x_lower, problem.x_upper))
-        row_side = binding_side(values, problem.row_lower, problem.row_upper, point.row_multipliers, scale)
-        bound_side = binding_side(x, problem.x_lower, problem.x_upper, point.bound_multipliers, scale)
+        row_side = binding_side(
+            values, problem.row_lower, problem.row_upper, point.row_multipliers, scale
+        )
+        bound_side = binding_side(
+            x, problem.x_lower, problem.x_upper, point.bound_multipliers, scale
+        )
     return Optimum(problem, point, gradient, jacobian, row_side, bound_side), error

@@ -108,10 +108,14 @@ class Scope:
         scope = self
         for indices in total.template_iters():
             source = indices[0]._set
-            members = scope.values(source) if is_lookup(source) else [list(source)] * len(scope.rows)
+            members = (
+                scope.values(source) if is_lookup(source) else [list(source)] * len(scope.rows)
+            )
             outer = np.repeat(np.arange(len(members)), list(map(len, members)))
             picks = outer.tolist()
-            bound = {name: list(map(values.__getitem__, picks)) for name, values in scope.bound.items()}
+            bound = {
+                name: list(map(values.__getitem__, picks)) for name, values in scope.bound.items()
+            }
             scope = Scope(scope.rows[outer], bound | _bind(indices, list(chain(*members))))
         return total.template_args()[0], scope
 

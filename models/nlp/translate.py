@@ -80,7 +80,9 @@ class Terms:
     def finish(self) -> tuple[Term, ...]:
         gathered = []
         for formula, entries in self._expanded.items():
-            rows, variables, parameters = (np.array(p, dtype=np.intp) for p in zip(*entries, strict=True))
+            rows, variables, parameters = (
+                np.array(p, dtype=np.intp) for p in zip(*entries, strict=True)
+            )
             gathered.append(Term(formula, rows, tuple(variables.T), tuple(parameters.T)))
         return (*self._templated, *gathered)
 

@@ -39,7 +39,9 @@ class Conditions:
         highest = snapshots.available_mw[:, units["row"]]
         extra = np.zeros(highest.shape)
         if snapshots.price_usd_mwh is not None:
-            extra[:, substation] = snapshots.price_usd_mwh - np.nan_to_num(units["cost_usd_mwh"][substation])
+            extra[:, substation] = snapshots.price_usd_mwh - np.nan_to_num(
+                units["cost_usd_mwh"][substation]
+            )
         demand = np.empty((len(highest), len(loads)), dtype=complex, order="F")
         demand.real = snapshots.p_factor[:, loads["row"]] * loads["p_mw"]
         demand.imag = snapshots.q_factor[:, loads["row"]] * loads["q_mvar"]
@@ -95,7 +97,9 @@ class BatchClearing:
         source = network.references[0]
         self._may_fall = network.buses["vm_min_pu"][source] < network.buses["vm_max_pu"][source]
         self.flow = BatchFlow(network, source_pu or network.buses["vm_max_pu"][source])
-        self.offers, self._reactive = (Curves.of(network.generators, stem) for stem in ("cost", "q_cost"))
+        self.offers, self._reactive = (
+            Curves.of(network.generators, stem) for stem in ("cost", "q_cost")
+        )
         self.is_other = np.arange(len(network.generators)) != substation
 
     @classmethod
@@ -103,12 +107,27 @@ class BatchClearing:
         """None for a network that this path does not cover."""
         substation = substation_of(network)
         is_plain = not len(network.dc_lines) and np.isnan(network.generators["pc1_mw"]).all()
-        is_plain = is_plain and not len(network.reserves) and np.isnan(network.generators["p_initial_mw"]).all()
-        if substation is None or not is_plain or network.settings.model != "ac" or len(network.dark["loads"]):
+        is_plain = (
+            is_plain
+            and not len(network.reserves)
+            and np.isnan(network.generators["p_initial_mw"]).all()
+        )
+        if (
+            substation is None
+            or not is_plain
+            or network.settings.model != "ac"
+            or len(network.dark["loads"])
+        ):
             return None
-        return cls(network, substation) if np.isfinite(network.buses["vm_max_pu"][network.references[0]]) else None
+        return (
+            cls(network, substation)
+            if np.isfinite(network.buses["vm_max_pu"][network.references[0]])
+            else None
+        )
 
-    def power_flows(self, demand: Array, output: Array, extra_injection: Array | float = 0.0) -> Flows:
+    def power_flows(
+        self, demand: Array, output: Array, extra_injection: Array | float = 0.0
+    ) -> Flows:
         network, single, output = self.network, self.flow.single, output * self.is_other
         injection = network.by_bus(network.generators["at"], output) + extra_injection
         voltage = self.flow.solve(demand, injection)
@@ -120,32 +139,44 @@ class BatchClearing:
 
     def excess_pu(self, conditions: Conditions, flows: Flows) -> Array:
         """By how much the network's or the substation's tightest limit is passed."""
-        units, own, supply = self.network.generators, self.substation, flows.output[:, self.substation]
+        units, own, supply = (
+            self.network.generators,
+            self.substation,
+            flows.output[:, self.substation],
+        )
         beyond = [
             conditions.lowest_mw[:, own] - supply.real,
             supply.real - conditions.highest_mw[:, own],
             units["q_min_mvar"][own] - supply.imag,
             supply.imag - units["q_max_mvar"][own],
         ]
-        excess: Array = np.maximum(self.flow.excess_pu(flows.voltage), np.max(beyond, axis=0) / self.network.base_mva)
+        excess: Array = np.maximum(
+            self.flow.excess_pu(flows.voltage), np.max(beyond, axis=0) / self.network.base_mva
+        )
         return excess
 
     def rough_price(self, conditions: Conditions) -> Array:
         """The substation's marginal cost if it served all the load, once for each unit."""
-        load_mw = np.repeat(conditions.demand.real.sum(axis=1, keepdims=True), len(self.is_other), axis=1)
+        load_mw = np.repeat(
+            conditions.demand.real.sum(axis=1, keepdims=True), len(self.is_other), axis=1
+        )
         price = self.offers.slope_usd_mwh(load_mw) + conditions.extra_usd_mwh
         return np.broadcast_to(price[:, [self.substation]], price.shape)
 
     def clear(self, conditions: Conditions) -> Batch:
         with np.errstate(all="ignore"):
             # A feeder mostly lacks reactive power, so the first guess gives it a small price.
-            batch = self._attempt(conditions, self._guess(conditions, self.rough_price(conditions) + 0.01j))
+            batch = self._attempt(
+                conditions, self._guess(conditions, self.rough_price(conditions) + 0.01j)
+            )
             for _ in range(_GUESSES - 1):
                 if batch.is_optimal.all():
                     break
                 better = self._guess(conditions, batch.lmp[:, self.network.generators["at"]])
                 changed = ((better != batch.flows.output) & self.is_other).any(axis=1)
-                again = np.flatnonzero(~batch.is_optimal & changed & np.isfinite(batch.lmp).all(axis=1))
+                again = np.flatnonzero(
+                    ~batch.is_optimal & changed & np.isfinite(batch.lmp).all(axis=1)
+                )
                 if not len(again):
                     break
                 _overwrite(batch, again, self._attempt(conditions.take(again), better[again]))
@@ -156,7 +187,11 @@ class BatchClearing:
         units, bounds = self.network.generators, (conditions.lowest_mw, conditions.highest_mw)
         q_bounds = units["q_min_mvar"] + 0 * price.real, units["q_max_mvar"] + 0 * price.real
         chosen = [
-            np.where(curves.slope_usd_mwh(np.nan_to_num((low + high) / 2, posinf=0, neginf=0)) < worth, high, low)
+            np.where(
+                curves.slope_usd_mwh(np.nan_to_num((low + high) / 2, posinf=0, neginf=0)) < worth,
+                high,
+                low,
+            )
             for curves, (low, high), worth in (
                 (self.offers, bounds, price.real - conditions.extra_usd_mwh),
                 (self._reactive, q_bounds, price.imag),
@@ -168,7 +203,8 @@ class BatchClearing:
         flows, own, nudge = self.power_flows(conditions.demand, output), self.substation, 1e-9
         # Just below and just above, which differ at a corner of a piecewise cost.
         slopes = [
-            self.offers.slope_usd_mwh(flows.output.real + side) + conditions.extra_usd_mwh
+            self.offers.slope_usd_mwh(flows.output.real + side)
+            + conditions.extra_usd_mwh
             + 1j * self._reactive.slope_usd_mwh(flows.output.imag + side)
             for side in (-nudge, nudge)
         ]
@@ -176,7 +212,9 @@ class BatchClearing:
         per_mw = self.flow.marginal(flows.voltage, conditions.demand, flows.outflow)
         lmp = price.real * per_mw
         if np.nan_to_num(price.imag).any():
-            lmp += price.imag * self.flow.marginal(flows.voltage, conditions.demand, flows.outflow, 1j)
+            lmp += price.imag * self.flow.marginal(
+                flows.voltage, conditions.demand, flows.outflow, 1j
+            )
         is_optimal = (
             np.isfinite(lmp).all(axis=1)
             & (np.abs(slopes[1] - slopes[0])[:, own] < _CLEAR_MARGIN)
@@ -187,7 +225,9 @@ class BatchClearing:
         )
         return Batch(self, conditions, flows, lmp, is_optimal, per_mw)
 
-    def _units_are_content(self, conditions: Conditions, output: Array, slopes: list[Array], lmp: Array) -> Array:
+    def _units_are_content(
+        self, conditions: Conditions, output: Array, slopes: list[Array], lmp: Array
+    ) -> Array:
         """None would gain from moving in a direction that its bounds leave open."""
         units = self.network.generators
         falling, rising = (lmp[:, units["at"]] - slope for slope in slopes)
@@ -207,9 +247,15 @@ class BatchClearing:
         if not loads["flexible"].any():
             return True
         demand_mw = conditions.demand.real
-        worth = np.where(loads["bids"], Curves.of(loads, "bid").slope_usd_mwh(demand_mw - 1e-9), loads["voll_usd_mwh"])
+        worth = np.where(
+            loads["bids"],
+            Curves.of(loads, "bid").slope_usd_mwh(demand_mw - 1e-9),
+            loads["voll_usd_mwh"],
+        )
         cost = (lmp[:, loads["at"]] * flows.drawn.conj()).real / demand_mw
-        everyone: Array = (~loads["flexible"] | (demand_mw == 0) | (worth > cost + _CLEAR_MARGIN)).all(axis=1)
+        everyone: Array = (
+            ~loads["flexible"] | (demand_mw == 0) | (worth > cost + _CLEAR_MARGIN)
+        ).all(axis=1)
         return everyone
 
     def _source_is_content(self, conditions: Conditions, flows: Flows, lmp: Array) -> Array | bool:
@@ -220,7 +266,9 @@ class BatchClearing:
         """
         if not self._may_fall:
             return True
-        growth = 2 * flows.outflow + self.flow.load_slopes(flows.voltage, conditions.demand) * np.abs(flows.voltage)
+        growth = 2 * flows.outflow + self.flow.load_slopes(
+            flows.voltage, conditions.demand
+        ) * np.abs(flows.voltage)
         is_cheaper: Array = (lmp.conj() * growth).real.sum(axis=1) < -_CLEAR_MARGIN
         return is_cheaper
 

@@ -26,13 +26,19 @@ class Contingencies:
         lines = network.branches.take(network.branches["copy"] == 0)
         free = np.setdiff1d(np.flatnonzero(network.buses["copy"] == 0), network.references)
         self._size, self._incidence = len(lines), network.incidence[: len(lines)][:, free]
-        self._flow_per_angle = sparse.diags_array(1 / (lines["x_pu"] * lines["tap_ratio"])) @ self._incidence
+        self._flow_per_angle = (
+            sparse.diags_array(1 / (lines["x_pu"] * lines["tap_ratio"])) @ self._incidence
+        )
         try:
             self._factors = splu(sparse.csc_array(self._incidence.T @ self._flow_per_angle))
         except RuntimeError:
-            raise InputError.at("branches", "their reactances cancel, so outages have no DC flow", "Correct them") from None
+            raise InputError.at(
+                "branches", "their reactances cancel, so outages have no DC flow", "Correct them"
+            ) from None
         named = network.settings.contingencies
-        self._outages = np.arange(len(lines)) if named is None else np.unique(lines.positions(named))
+        self._outages = (
+            np.arange(len(lines)) if named is None else np.unique(lines.positions(named))
+        )
         self._ids, self.splitting = lines.ids, dict[str, None]()
         self._added: set[tuple[int, int]] = set()
 
@@ -54,12 +60,17 @@ class Contingencies:
         """The cases to add: for each branch and period, the outage that overloads it most, and
         any other that is as bad. One that only just fits counts too, for it bears on the prices."""
         branches, size = self._network.branches, self._size
-        emergency, tolerance = branches["emergency_rating_mva"], TOLERANCE_PU * self._network.base_mva
+        emergency, tolerance = (
+            branches["emergency_rating_mva"],
+            TOLERANCE_PU * self._network.base_mva,
+        )
         rating = np.where(np.isnan(emergency), branches["rating_mva"], emergency)
         found = [np.zeros((3, 0))]
         for lost, shares in self._shares():
             # An outage that does not touch a branch adds nothing, unless a lower rating then holds.
-            matters = (np.abs(shares) > _NO_OTHER_PATH) | (emergency < branches["rating_mva"])[:size, None]
+            matters = (np.abs(shares) > _NO_OTHER_PATH) | (emergency < branches["rating_mva"])[
+                :size, None
+            ]
             for first in range(0, len(rating), size):
                 flows = flow_mw[first : first + size]
                 after = np.abs(flows[:, None] + shares * flows[lost]) * matters
@@ -71,4 +82,6 @@ class Contingencies:
         is_new = np.array([pair not in self._added for pair in pairs], dtype=bool)
         self._added.update(pairs)
         watched, lost = watched[is_new].astype(np.intp), lost[is_new].astype(np.intp)
-        return Table({"watched": watched, "lost": lost, "share": share[is_new], "rating_mw": rating[watched]})
+        return Table(
+            {"watched": watched, "lost": lost, "share": share[is_new], "rating_mw": rating[watched]}
+        )

@@ -74,7 +74,10 @@ class Doctor:
         loads, units = self.network.loads, self.network.generators
         firm = np.where(loads["flexible"], 0, loads["p_mw"]).sum()
         firm -= self.network.storage["discharge_max_mw"].sum()
-        return bool(units["p_max_mw"].sum() < firm or units["p_min_mw"].sum() > 1.5 * loads["p_mw"].sum() > 0)
+        return bool(
+            units["p_max_mw"].sum() < firm
+            or units["p_min_mw"].sum() > 1.5 * loads["p_mw"].sum() > 0
+        )
 
     def _relaxable(self, with_balances: bool) -> list[Placed]:
         families = []
@@ -83,7 +86,9 @@ class Doctor:
             if limit.kind == "voltage" and not with_balances:
                 # Else the cheapest cure for a whole feeder is always to move its source.
                 kept = ~np.isin(limit.elements, self.network.references)
-                family = Placed(replace(limit, elements=limit.elements[kept]), True, family.positions[kept])
+                family = Placed(
+                    replace(limit, elements=limit.elements[kept]), True, family.positions[kept]
+                )
             families.append(family)
         return sorted(families, key=lambda family: family.is_bound)
 
@@ -101,18 +106,39 @@ class Doctor:
         columns = [family.positions for family in families if family.is_bound]
         rows += [family.positions for family in families if not family.is_bound]
         empty = np.zeros(0, dtype=np.intp)
-        elastic = Elastic.of(problem, np.concatenate(rows), np.concatenate([empty, *columns]), np.concatenate(weights))
+        elastic = Elastic.of(
+            problem,
+            np.concatenate(rows),
+            np.concatenate([empty, *columns]),
+            np.concatenate(weights),
+        )
         screened = np.concatenate([empty, *(f.positions for f in families if f.limit.screened)])
         solver = ScreenedSolver(elastic.problem, screened)
-        attempt = Attempt("elastic", elastic.problem.x_start, {"max_iter": 500, "compl_inf_tol": 1e-8, "acceptable_iter": 15})
+        attempt = Attempt(
+            "elastic",
+            elastic.problem.x_start,
+            {"max_iter": 500, "compl_inf_tol": 1e-8, "acceptable_iter": 15},
+        )
         run = run_attempt(solver, elastic.problem, attempt, self.choice, Effort())
         if not run.converged:
             return None, []
         excess = np.split(elastic.excess(run.point.x), np.cumsum([len(w) for w in weights]))
-        found = [s for name, part in zip(names, excess, strict=False) for s in self._imbalances(name, part)]
+        found = [
+            s
+            for name, part in zip(names, excess, strict=False)
+            for s in self._imbalances(name, part)
+        ]
         for at in np.flatnonzero(np.abs(excess[len(names)]) > _NOTICEABLE_PU):
             name, amount = self.users[1][at], abs(float(excess[len(names)][at]))
-            found.append(Shortfall("constraint", name, amount, "", f"your constraint {name} must give by {amount:.5g}"))
+            found.append(
+                Shortfall(
+                    "constraint",
+                    name,
+                    amount,
+                    "",
+                    f"your constraint {name} must give by {amount:.5g}",
+                )
+            )
         for family, part in zip(families, excess[len(names) + 1 :], strict=False):
             found += self._passed_limits(family, part)
         return run.point.x[: len(start)], found
@@ -140,7 +166,9 @@ class Doctor:
         for at in np.flatnonzero(excess != 0):
             allowed, needed = family.user_value(np.array([bound[at], bound[at] + excess[at]]))
             if abs(needed - allowed) > _NOTICEABLE_PU * limit.scale:
-                worst[int(limit.elements[at])].append(self._shortfall(limit, int(at), float(allowed), float(needed)))
+                worst[int(limit.elements[at])].append(
+                    self._shortfall(limit, int(at), float(allowed), float(needed))
+                )
         found = [max(ends, key=lambda s: s.amount) for ends in worst.values()]
         return sorted(found, key=lambda s: -s.amount)
 
@@ -150,11 +178,19 @@ class Doctor:
         if limit.kind in ("flow", "ramp"):
             allowed, needed = abs(allowed), abs(needed)
         if "from_bus" in rows:
-            name = name.replace(f" {rows.ids[element]}", f" {rows.ids[element]} (bus {rows['from_bus'][element]} to {rows['to_bus'][element]})", 1)
+            name = name.replace(
+                f" {rows.ids[element]}",
+                f" {rows.ids[element]} (bus {rows['from_bus'][element]} to {rows['to_bus'][element]})",
+                1,
+            )
         unit, amount = limit.unit, abs(needed - allowed)
         when = "" if limit.kind == "energy need" else in_period(self.network, rows["copy"][element])
         remedy = f"{_outwards(needed, needed > allowed):.6g} {unit} would serve"
         if limit.kind in REQUIREMENTS:
-            remedy = f"only {needed:.6g} {unit} can be had" if needed < allowed else f"at least {needed:.6g} {unit} is taken"
+            remedy = (
+                f"only {needed:.6g} {unit} can be had"
+                if needed < allowed
+                else f"at least {needed:.6g} {unit} is taken"
+            )
         message = f"the {name} is {allowed:.6g} {unit}{when}; {remedy} ({amount:.3g} {unit} short)"
         return Shortfall(limit.kind, rows.ids[element], amount, unit, message)

@@ -104,7 +104,10 @@ class Opf:
         before: list[tuple[Any, float]] = []
 
         def bar(charging: Array, discharging: Array) -> None:
-            for power, positions in ((self._model.charge, charging), (self._model.discharge, discharging)):
+            for power, positions in (
+                (self._model.charge, charging),
+                (self._model.discharge, discharging),
+            ):
                 for label in self.network.storage["label"][positions].tolist():
                     before.append((power[label], power[label].ub))
                     power[label].setub(0.0)
@@ -206,7 +209,9 @@ class Opf:
         return replace(solution, solver=report, timings=timings)
 
     def _diagnose(self, search: _Search, start: Array) -> _Found:
-        doctor = Doctor(self.network, search.compiled, search.problem, self._placed, self._users, self.choice)
+        doctor = Doctor(
+            self.network, search.compiled, search.problem, self._placed, self._users, self.choice
+        )
         diagnosis = doctor.diagnose(start)
         if diagnosis.shortfalls:
             headline = "The market is infeasible: no dispatch meets every limit."
@@ -225,7 +230,9 @@ class Opf:
             "Run `market check` on the case, or try other solver options."
         )
 
-    def _priced(self, compiled: CompiledModel, optimum: Optimum, tables: dict[str, Table]) -> Solution:
+    def _priced(
+        self, compiled: CompiledModel, optimum: Optimum, tables: dict[str, Table]
+    ) -> Solution:
         network = self.network
         wanted = [compiled.rows(name) for name in self._model.priced]
         typical = np.median(np.abs(optimum.point.row_multipliers[wanted[0]]))
@@ -248,10 +255,18 @@ class Opf:
             *reserve_warnings(tables["reserves"]),
             *dc_line_warnings(network, tables["dc_lines"]),
         ]
-        objective = self._solver.callbacks(optimum.problem).objective(point.x) + network.cut_off_cost
+        objective = (
+            self._solver.callbacks(optimum.problem).objective(point.x) + network.cut_off_cost
+        )
         causes = cache(partial(parts.causes, limits))
         return Solution(
-            network, self.name, objective, {**tables, "buses": buses}, limits, causes, tuple(warnings)
+            network,
+            self.name,
+            objective,
+            {**tables, "buses": buses},
+            limits,
+            causes,
+            tuple(warnings),
         )
 
 

@@ -13,7 +13,9 @@ from models.physics import LoadResponse
 from scenarios.table import Array, Table
 
 
-def state_tables(network: Network, compiled: CompiledModel, problem: Problem, x: Array, is_ac: bool) -> dict[str, Table]:
+def state_tables(
+    network: Network, compiled: CompiledModel, problem: Problem, x: Array, is_ac: bool
+) -> dict[str, Table]:
     # The solver may pass a bound by a hair, which would show as an output of -1e-9 MW.
     within = np.clip(x, problem.x_lower, problem.x_upper)
 
@@ -38,7 +40,9 @@ def state_tables(network: Network, compiled: CompiledModel, problem: Problem, x:
         held = np.zeros(len(units))
         held[offering_rows(network, way)] = power(f"reserve_{way}.held")
         units = units.with_columns(**{f"reserve_{way}_mw": held})
-        in_zones = [held[network.in_zone(at, network.generators)].sum() for at in range(len(reserves))]
+        in_zones = [
+            held[network.in_zone(at, network.generators)].sum() for at in range(len(reserves))
+        ]
         reserves = reserves.with_columns(**{f"{way}_mw": np.array(in_zones)})
     return {
         "buses": keyed(network.buses, vm_pu=np.nan if vm is None else vm, va_deg=np.degrees(va)),
@@ -58,6 +62,8 @@ def _storage(storage: Table, charge: Array, discharge: Array, energy: Array) -> 
         held = storage["held_mw"]
         return storage_table(storage, np.maximum(-held, 0), np.maximum(held, 0), held * np.nan)
     # With no losses and no wear, doing both at once is the same as doing the difference.
-    is_free = (storage["charge_efficiency"] * storage["discharge_efficiency"] == 1) & (storage["wear_usd_mwh"] == 0)
+    is_free = (storage["charge_efficiency"] * storage["discharge_efficiency"] == 1) & (
+        storage["wear_usd_mwh"] == 0
+    )
     both = np.minimum(charge, discharge) * is_free
     return storage_table(storage, charge - both, discharge - both, energy)

@@ -32,7 +32,9 @@ class Placed:
         return problem.row_lower[self.positions], problem.row_upper[self.positions]
 
     def user_value(self, internal: Array) -> Array:
-        value: Array = (np.sqrt(np.abs(internal)) if self.limit.squared else internal) * self.limit.scale
+        value: Array = (
+            np.sqrt(np.abs(internal)) if self.limit.squared else internal
+        ) * self.limit.scale
         return value
 
 
@@ -43,7 +45,11 @@ def place_limits(compiled: CompiledModel, limits: list[Limit]) -> list[Placed]:
             placed.append(Placed(limit, True, compiled.columns(limit.component)))
         elif family := compiled.families.get(limit.component):
             # A user may have deactivated some of its members.
-            own = limit if family.active.all() else replace(limit, elements=limit.elements[family.active])
+            own = (
+                limit
+                if family.active.all()
+                else replace(limit, elements=limit.elements[family.active])
+            )
             placed.append(Placed(own, False, family.rows))
     return placed
 
@@ -52,7 +58,9 @@ def users_rows(compiled: CompiledModel, own_families: frozenset[str]) -> tuple[A
     """The rows of the constraints that a user added, and their names."""
     added = {name: family for name, family in compiled.families.items() if name not in own_families}
     rows = [row for family in added.values() for row in family.rows.tolist()]
-    names = [name if key is None else f"{name}[{key}]" for name, f in added.items() for key in f.keys]
+    names = [
+        name if key is None else f"{name}[{key}]" for name, f in added.items() for key in f.keys
+    ]
     return np.array(rows, dtype=np.intp), names
 
 
@@ -62,7 +70,13 @@ def describe(limit: Limit, member: int, element: object, side: int) -> str:
         return f"{limit.kind} of {owner}"
     if limit.kind == "ramp":
         return f"ramp-{'up' if side > 0 else 'down'} limit of {owner}"
-    end = "" if limit.kind in ("flow", "capability", "headroom", "footroom") else "upper " if side > 0 else "lower "
+    end = (
+        ""
+        if limit.kind in ("flow", "capability", "headroom", "footroom")
+        else "upper "
+        if side > 0
+        else "lower "
+    )
     return f"{end}{limit.kind} limit of {owner}{'' if limit.qualifiers is None else limit.qualifiers[member]}"
 
 
@@ -87,10 +101,19 @@ def binding_limits(
         listed = np.flatnonzero(binds & np.isfinite(bound) & (shadow_price > _LEAST_SHADOW_PRICE))
         elements, sides = limit.elements[listed], np.sign(multiplier[listed]).astype(int)
         ids = rows.ids[elements]
-        names = [describe(limit, *own) for own in zip(listed.tolist(), ids, sides.tolist(), strict=True)]
+        names = [
+            describe(limit, *own) for own in zip(listed.tolist(), ids, sides.tolist(), strict=True)
+        ]
         value = family.user_value(bound[listed])
         parts.append(
-            _rows(names, limit.kind, ids, np.abs(value) if limit.kind in ("flow", "ramp") else value, limit.unit, shadow_price[listed]).with_columns(
+            _rows(
+                names,
+                limit.kind,
+                ids,
+                np.abs(value) if limit.kind in ("flow", "ramp") else value,
+                limit.unit,
+                shadow_price[listed],
+            ).with_columns(
                 after_outage=limit.qualifiers is not None,
                 component=np.full(len(ids), limit.price_part, dtype=object),
                 copy=rows["copy"][elements],
@@ -101,18 +124,34 @@ def binding_limits(
         )
     rows_added, names = users
     multiplier = point.row_multipliers[rows_added]
-    listed = np.flatnonzero((optimum.row_side[rows_added] != 0) & (np.abs(multiplier) > _LEAST_SHADOW_PRICE))
+    listed = np.flatnonzero(
+        (optimum.row_side[rows_added] != 0) & (np.abs(multiplier) > _LEAST_SHADOW_PRICE)
+    )
     bound = np.where(multiplier > 0, problem.row_upper[rows_added], problem.row_lower[rows_added])
     ids = object_array(names[k] for k in listed)
     parts.append(
-        _rows([f"constraint {name}" for name in ids], "constraint", ids, bound[listed], "", np.abs(multiplier[listed])).with_columns(
-            after_outage=False, component=np.full(len(ids), "other", dtype=object), copy=0, at=-1, is_bound=False, position=rows_added[listed]
+        _rows(
+            [f"constraint {name}" for name in ids],
+            "constraint",
+            ids,
+            bound[listed],
+            "",
+            np.abs(multiplier[listed]),
+        ).with_columns(
+            after_outage=False,
+            component=np.full(len(ids), "other", dtype=object),
+            copy=0,
+            at=-1,
+            is_bound=False,
+            position=rows_added[listed],
         )
     )
     return Table.concatenate(parts)
 
 
-def _rows(names: list[str], kind: str, ids: Array, value: Array, unit: str, shadow_price: Array) -> Table:
+def _rows(
+    names: list[str], kind: str, ids: Array, value: Array, unit: str, shadow_price: Array
+) -> Table:
     return Table({"limit": object_array(names)}).with_columns(
         kind=kind, element=ids, value=value, unit=unit, shadow_price=shadow_price
     )
@@ -121,5 +160,10 @@ def _rows(names: list[str], kind: str, ids: Array, value: Array, unit: str, shad
 def no_limits() -> Table:
     empty = np.zeros(0, dtype=np.intp)
     return _rows([], "", object_array([]), empty * 1.0, "", empty * 1.0).with_columns(
-        after_outage=False, component=object_array([]), copy=empty, at=empty, is_bound=False, position=empty
+        after_outage=False,
+        component=object_array([]),
+        copy=empty,
+        at=empty,
+        is_bound=False,
+        position=empty,
     )

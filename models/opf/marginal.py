@@ -13,7 +13,11 @@ from scenarios.table import Array, Table
 
 
 def with_marginal_values(
-    network: Network, compiled: CompiledModel, optimum: Optimum, tables: dict[str, Table], spread: Array
+    network: Network,
+    compiled: CompiledModel,
+    optimum: Optimum,
+    tables: dict[str, Table],
+    spread: Array,
 ) -> dict[str, Table]:
     """`spread` holds how widely each row's multiplier can vary."""
     multipliers, tables = optimum.point.row_multipliers, dict(tables)
@@ -28,12 +32,17 @@ def with_marginal_values(
     tables["generators"] = tables["generators"].with_columns(is_marginal=is_free("pg"))
     if len(rows := compiled.rows("energy_balance")):
         tables["storage"] = tables["storage"].with_columns(
-            energy_value=multipliers[rows] / network.base_mva, is_marginal=is_free("charge") | is_free("discharge")
+            energy_value=multipliers[rows] / network.base_mva,
+            is_marginal=is_free("charge") | is_free("discharge"),
         )
     if len(reserves := network.reserves):
         is_unique = np.ones(len(reserves), dtype=bool)
         for way in WAYS:
-            rows, at, price = compiled.rows(f"reserve_{way}.requirement"), required_rows(network, way), np.full(len(reserves), np.nan)
+            rows, at, price = (
+                compiled.rows(f"reserve_{way}.requirement"),
+                required_rows(network, way),
+                np.full(len(reserves), np.nan),
+            )
             per_mw = 1 / (network.base_mva * reserves["weight"][at])
             # A requirement is a lower bound, so its multiplier is negative.
             price[at] = np.maximum(-multipliers[rows], 0) * per_mw

@@ -16,22 +16,40 @@ def clearing_faults(network: Network, model: str) -> list[Fault]:
     units, branches = network.generators, network.branches
     unpriced = ~has_curve(units, "cost") & (units["copy"] == 0)
     remedy = "Give cost_usd_mwh (0 if it is free) or cost_points; in a MATPOWER file, mpc.gencost"
-    faults = [*faults_where("generators", units, unpriced, "cost_usd_mwh", "it has no offer", remedy)]
+    faults = [
+        *faults_where("generators", units, unpriced, "cost_usd_mwh", "it has no offer", remedy)
+    ]
     if model == "dc":
         resistive = (branches["x_pu"] == 0) & (branches["copy"] == 0)
         problem, remedy = "x is 0, which the DC model cannot take", "Give it a reactance, or use AC"
         faults += faults_where("branches", branches, resistive, "x_pu", problem, remedy)
     if network.settings.n_minus_1 and model == "ac":
-        faults.append(Fault("settings", "N-1 security needs the DC model", 'Set model = "dc" (--model dc)', "n_minus_1"))
+        faults.append(
+            Fault(
+                "settings",
+                "N-1 security needs the DC model",
+                'Set model = "dc" (--model dc)',
+                "n_minus_1",
+            )
+        )
     for id_ in network.settings.contingencies or ():
         if branches.positions([id_])[0] < 0:
-            faults.append(Fault("settings", f"there is no branch {id_} in service", suggest(id_, branches.ids), "contingencies"))
+            faults.append(
+                Fault(
+                    "settings",
+                    f"there is no branch {id_} in service",
+                    suggest(id_, branches.ids),
+                    "contingencies",
+                )
+            )
     return faults
 
 
 def cut_off_loads(network: Network) -> list[Shortfall]:
     loads = network.dark["loads"]
-    firm_mw = np.where(loads["chooses"] & ~(loads["energy_need_mwh"] > 0), loads["p_min_mw"], loads["p_mw"])
+    firm_mw = np.where(
+        loads["chooses"] & ~(loads["energy_need_mwh"] > 0), loads["p_min_mw"], loads["p_mw"]
+    )
     firm = ~loads["sheddable"] & ((firm_mw != 0) | (~loads["chooses"] & (loads["q_mvar"] != 0)))
     return [
         Shortfall(

@@ -33,7 +33,12 @@ class Decomposition:
     def __init__(
         self, network: Network, compiled: CompiledModel, optimum: Optimum, placed: list[Placed]
     ) -> None:
-        self._network, self._compiled, self._optimum, self._placed = network, compiled, optimum, placed
+        self._network, self._compiled, self._optimum, self._placed = (
+            network,
+            compiled,
+            optimum,
+            placed,
+        )
         self._size = size = len(network.buses)
         # P then Q, beside angle then voltage. The DC model has the first half only.
         self._balances = np.concatenate([compiled.rows("p_balance"), compiled.rows("q_balance")])
@@ -55,7 +60,9 @@ class Decomposition:
         held[network.references] = held[self._size + network.references] = True
         if self._is_ac:
             # A unit on its capability curve is at a reactive limit too.
-            on_curve = compiled.rows("capability")[optimum.row_side[compiled.rows("capability")] != 0]
+            on_curve = compiled.rows("capability")[
+                optimum.row_side[compiled.rows("capability")] != 0
+            ]
             free = optimum.bound_side == 0
             free[optimum.jacobian[on_curve].indices] = False
             for name, at in (
@@ -70,7 +77,9 @@ class Decomposition:
         """The multipliers, of all balance rows, that each column of `gradients` causes."""
         caused = np.zeros((len(self._held), gradients.shape[1]))
         if len(gradients):
-            caused[~self._held] = np.nan if self._factors is None else -self._factors.solve(gradients)
+            caused[~self._held] = (
+                np.nan if self._factors is None else -self._factors.solve(gradients)
+            )
         return caused
 
     def columns(self) -> dict[str, Array]:
@@ -117,18 +126,30 @@ class Decomposition:
             gradients = np.zeros((len(self._free_columns), len(batch)))
             rows, columns = position[~is_bound], position[is_bound]
             gradients[:, ~is_bound] = self._slopes[rows].toarray().T * point.row_multipliers[rows]
-            gradients[:, is_bound] = (self._free_columns[:, None] == columns) * point.bound_multipliers[columns]
-            amounts = np.hstack([amounts, self._caused(gradients)[:size] * self._per_mw[:size, None]])
+            gradients[:, is_bound] = (
+                self._free_columns[:, None] == columns
+            ) * point.bound_multipliers[columns]
+            amounts = np.hstack(
+                [amounts, self._caused(gradients)[:size] * self._per_mw[:size, None]]
+            )
             which = np.hstack([which, np.broadcast_to(batch, (size, len(batch)))])
             largest = np.argsort(-np.abs(amounts), axis=1)[:, :_CAUSES_PER_BUS]
             amounts, which = (np.take_along_axis(a, largest, axis=1) for a in (amounts, which))
         at, rank = np.nonzero(np.abs(amounts) >= _LEAST_CAUSE)
         buses, chosen = self._network.buses, which[at, rank]
-        return _cause_rows(buses.ids[at], limits["limit"][chosen], limits["component"][chosen], amounts[at, rank], buses["copy"][at])
+        return _cause_rows(
+            buses.ids[at],
+            limits["limit"][chosen],
+            limits["component"][chosen],
+            amounts[at, rank],
+            buses["copy"][at],
+        )
 
 
 def _cause_rows(bus: Array, limit: Array, component: Array, amount: Array, copy: Array) -> Table:
-    return Table({"bus": bus, "limit": limit, "component": component, "amount": amount, "copy": copy})
+    return Table(
+        {"bus": bus, "limit": limit, "component": component, "amount": amount, "copy": copy}
+    )
 
 
 def no_causes() -> Table:

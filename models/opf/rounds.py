@@ -33,13 +33,22 @@ def solve_in_rounds(opf: Opf) -> Solution:
 
 def _cycling(solution: Solution) -> Array:
     storage = solution.tables["storage"]
-    both: Array = np.minimum(storage["charge_mw"], storage["discharge_mw"]) > TOLERANCE_PU * solution.network.base_mva
+    both: Array = (
+        np.minimum(storage["charge_mw"], storage["discharge_mw"])
+        > TOLERANCE_PU * solution.network.base_mva
+    )
     return both
 
 
 def _where(solution: Solution, rows: Array) -> str:
     storage = solution.network.storage
-    return listing((f"{id_} in period {copy + 1}" for id_, copy in zip(storage.ids[rows], storage["copy"][rows], strict=True)), most=4)
+    return listing(
+        (
+            f"{id_} in period {copy + 1}"
+            for id_, copy in zip(storage.ids[rows], storage["copy"][rows], strict=True)
+        ),
+        most=4,
+    )
 
 
 class _Rounds:
@@ -48,13 +57,19 @@ class _Rounds:
         is_secured = network.settings.n_minus_1 and len(network.branches)
         self._contingencies = Contingencies(network) if is_secured else None
         self._cases: list[Table] = []
-        self._timings, self._iterations, self._inside_s = dict.fromkeys(("build", "solve", "price"), 0.0), 0, 0.0
+        self._timings, self._iterations, self._inside_s = (
+            dict.fromkeys(("build", "solve", "price"), 0.0),
+            0,
+            0.0,
+        )
         opf.secure(None)
 
     def secure_solution(self) -> Solution:
         for _ in range(_MOST_ROUNDS):
             solution = self._opf.solve()
-            self._timings = {phase: spent + solution.timings[phase] for phase, spent in self._timings.items()}
+            self._timings = {
+                phase: spent + solution.timings[phase] for phase, spent in self._timings.items()
+            }
             self._iterations += solution.solver["iterations"]
             self._inside_s += solution.solver["seconds_inside"]
             if not self._contingencies:
@@ -64,7 +79,9 @@ class _Rounds:
                 return solution
             self._cases.append(overloads)
             self._opf.secure(Table.concatenate(self._cases))
-        raise SolverError(f"Outages still overload lines after {_MOST_ROUNDS} rounds, so there are no prices.")
+        raise SolverError(
+            f"Outages still overload lines after {_MOST_ROUNDS} rounds, so there are no prices."
+        )
 
     def without_cycling(self, first: Solution) -> tuple[Solution, list[str]]:
         """Hold each offender to the way that its stored energy was moving. That is a good
@@ -74,7 +91,10 @@ class _Rounds:
         with self._opf.storage_directions() as bar:
             while (cycling := _cycling(solution)).any():
                 state = solution.tables["storage"]
-                fills = state["charge_mw"] * storage["charge_efficiency"] > state["discharge_mw"] / storage["discharge_efficiency"]
+                fills = (
+                    state["charge_mw"] * storage["charge_efficiency"]
+                    > state["discharge_mw"] / storage["discharge_efficiency"]
+                )
                 bar(np.flatnonzero(cycling & ~fills), np.flatnonzero(cycling & fills))
                 held |= cycling
                 try:
@@ -92,6 +112,18 @@ class _Rounds:
             splitting = list(self._contingencies.splitting)
             details = {"outage_limits": sum(map(len, self._cases)), "splitting_outages": splitting}
             if splitting:
-                remarks.append(f"Losing branch {listing(splitting)} would split the network. N-1 security does not cover that.")
-        solver = {**solution.solver, "iterations": self._iterations, "seconds_inside": self._inside_s}
-        return replace(solution, warnings=(*solution.warnings, *remarks), details=details, solver=solver, timings=self._timings)
+                remarks.append(
+                    f"Losing branch {listing(splitting)} would split the network. N-1 security does not cover that."
+                )
+        solver = {
+            **solution.solver,
+            "iterations": self._iterations,
+            "seconds_inside": self._inside_s,
+        }
+        return replace(
+            solution,
+            warnings=(*solution.warnings, *remarks),
+            details=details,
+            solver=solver,
+            timings=self._timings,
+        )

@@ -24,13 +24,18 @@ class Estimates:
         self._network = network
         branches = network.branches
         self._admittance = 1 / np.hypot(branches["r_pu"], branches["x_pu"])
-        self._load = network.by_bus(network.loads["at"], network.loads["p_mw"]) + network.buses["shunt_mw"]
+        self._load = (
+            network.by_bus(network.loads["at"], network.loads["p_mw"]) + network.buses["shunt_mw"]
+        )
 
     def voltages(self) -> Array:
         """Magnitudes that drive little current through the transformers."""
         buses, incidence = self._network.buses, self._network.incidence
         lowest, highest = buses["vm_min_pu"], buses["vm_max_pu"]
-        middle = (np.maximum(lowest, np.minimum(0.9, highest)) + np.minimum(highest, np.maximum(1.1, lowest))) / 2
+        middle = (
+            np.maximum(lowest, np.minimum(0.9, highest))
+            + np.minimum(highest, np.maximum(1.1, lowest))
+        ) / 2
         across = sparse.diags_array(1 / self._network.branches["tap_ratio"]) @ incidence.maximum(0)
         across += incidence.minimum(0)
         anchor = _ANCHOR_PU * np.where(lowest == highest, 1e9, 1.0)
@@ -44,7 +49,9 @@ class Estimates:
         network = self._network
         free = np.setdiff1d(np.arange(len(network.buses)), network.references)
         incidence = network.incidence[:, free]
-        return free, splu(sparse.csc_array(incidence.T @ sparse.diags_array(self._admittance) @ incidence))
+        return free, splu(
+            sparse.csc_array(incidence.T @ sparse.diags_array(self._admittance) @ incidence)
+        )
 
     def angles(self, output: Array | None = None) -> Array:
         """Angles that carry `output` to the loads; with none, those that undo the phase shifts."""
@@ -67,7 +74,9 @@ class Estimates:
         island = network.buses["island"][units["at"]]
         demand = np.bincount(network.buses["island"], self._load) * (1 + _LOSS_SHARE)
         reach = 10 * np.abs(demand[island]) + network.base_mva
-        least = np.minimum(np.where(np.isfinite(units["p_min_mw"]), units["p_min_mw"], 0), units["p_max_mw"])
+        least = np.minimum(
+            np.where(np.isfinite(units["p_min_mw"]), units["p_min_mw"], 0), units["p_max_mw"]
+        )
         room = np.minimum(units["p_max_mw"] - least, reach)
         return island, least, room, demand - np.bincount(island, least, len(demand))
 

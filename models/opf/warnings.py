@@ -61,7 +61,9 @@ def reserve_warnings(reserves: Table) -> list[str]:
     if not len(reserves) or reserves["price_is_unique"].all():
         return []
     loose = listing(dict.fromkeys(reserves.ids[~reserves["price_is_unique"]]))
-    return [f"The price of reserve {loose} is not unique. Shown is the cost of one more MW, or of the last."]
+    return [
+        f"The price of reserve {loose} is not unique. Shown is the cost of one more MW, or of the last."
+    ]
 
 
 def dc_line_warnings(network: Network, lines: Table) -> list[str]:

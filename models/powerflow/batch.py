@@ -44,7 +44,9 @@ class BatchFlow:
     def __init__(self, network: Network, source_pu: float) -> None:
         self.network, self.single = network, PowerFlow(network)
         (self.source,) = network.references
-        self._source_pu = source_pu * np.exp(1j * np.radians(network.buses["va_start_deg"][self.source]))
+        self._source_pu = source_pu * np.exp(
+            1j * np.radians(network.buses["va_start_deg"][self.source])
+        )
         # With the source's row and column replaced by the identity, one solve covers all buses.
         admittance, size = self.single.admittance, len(network.buses)
         self._is_free = (np.arange(size) != self.source) * 1.0
@@ -83,14 +85,27 @@ class BatchFlow:
         """By bus, in MVA per p.u. of voltage."""
         return self._at_buses(self.single.loads.slope(demand, np.abs(voltage)))
 
-    def marginal(self, voltage: Array, demand: Array, outflow: Array, worth: complex = 1, of_loss: bool = False) -> Array:
+    def marginal(
+        self,
+        voltage: Array,
+        demand: Array,
+        outflow: Array,
+        worth: complex = 1,
+        of_loss: bool = False,
+    ) -> Array:
         """What one more MW (real part) or MVAr (imaginary part) of demand at each bus adds to
         Re(conj(worth) · the source's power); with `of_loss`, less what the other loads then drop."""
         per_mva, inverse = 1 / self.network.base_mva, np.reciprocal(voltage)
-        feedback, pull = outflow * -per_mva * inverse * inverse, worth * np.conj(self._source_pu) * self._to_source
+        feedback, pull = (
+            outflow * -per_mva * inverse * inverse,
+            worth * np.conj(self._source_pu) * self._to_source,
+        )
         follows_voltage = self.single.loads.follows_voltage
         if follows_voltage:
-            slope, direction = -self.load_slopes(voltage, demand) * per_mva, voltage.conj() / np.abs(voltage)
+            slope, direction = (
+                -self.load_slopes(voltage, demand) * per_mva,
+                voltage.conj() / np.abs(voltage),
+            )
             pull = pull + of_loss * slope.real * direction
             slope = np.conj(slope / voltage)
 
@@ -117,10 +132,16 @@ class BatchFlow:
         excess: Array = beyond.max(axis=1)
         if np.isfinite(branches["rating_mva"]).any():
             used = branch_use_mva(network, vm, *ac_flows_mva(network, voltage))
-            excess = np.maximum(excess, (used - branches["rating_mva"]).max(axis=1) / network.base_mva)
+            excess = np.maximum(
+                excess, (used - branches["rating_mva"]).max(axis=1) / network.base_mva
+            )
         low, high = np.radians(branches["angle_min_deg"]), np.radians(branches["angle_max_deg"])
         if np.isfinite(low).any() or np.isfinite(high).any():
             shift = np.radians(branches["shift_deg"])
-            across = shift + np.angle(voltage[:, branches["from_at"]] / voltage[:, branches["to_at"]] * np.exp(-1j * shift))
+            across = shift + np.angle(
+                voltage[:, branches["from_at"]]
+                / voltage[:, branches["to_at"]]
+                * np.exp(-1j * shift)
+            )
             excess = np.maximum(excess, np.maximum(low - across, across - high).max(axis=1))
         return excess

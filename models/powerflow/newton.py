@@ -34,7 +34,9 @@ class PowerFlow:
 
     def shortfall_mva(self, voltage: Array, demand: Array, injection: Array) -> Array:
         """What each bus lacks: zero in a solution, except at the references, which supply it."""
-        drawn = self.network.by_bus(self.network.loads["at"], self.loads.drawn(demand, abs(voltage)))
+        drawn = self.network.by_bus(
+            self.network.loads["at"], self.loads.drawn(demand, abs(voltage))
+        )
         shortfall: Array = self.outflow_mva(voltage) + drawn - injection
         return shortfall
 

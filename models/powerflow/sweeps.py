@@ -21,12 +21,18 @@ class ManySolves:
 
     def __init__(self, matrix: sparse.sparray) -> None:
         self._matrix = sparse.csc_array(matrix)
-        self._factors = factors = splu(self._matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        self._factors = factors = splu(
+            self._matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01
+        )
         row_of, pivots = np.argsort(factors.perm_r), factors.U.diagonal()
 
         def steps(triangle: sparse.sparray) -> list[tuple[int, int, complex]]:
             entries = sparse.csc_array(triangle).tocoo()
-            columns = (row_of[entries.col].tolist(), row_of[entries.row].tolist(), (-entries.data).tolist())
+            columns = (
+                row_of[entries.col].tolist(),
+                row_of[entries.row].tolist(),
+                (-entries.data).tolist(),
+            )
             return list(zip(*columns, strict=True))
 
         self._down = steps(sparse.tril(factors.L, -1))

@@ -59,7 +59,9 @@ class FirstStage:
 
     def __init__(self, case: Case, states: OutageStates) -> None:
         self._case, self._states = case, states
-        self._units, self._loads, self._lines = (case.tables[n] for n in ("generators", "loads", "branches"))
+        self._units, self._loads, self._lines = (
+            case.tables[n] for n in ("generators", "loads", "branches")
+        )
         self.seconds = {"build": 0.0, "solve": 0.0}
         self.largest_violation_pu = 0.0
 
@@ -67,14 +69,21 @@ class FirstStage:
         return self._clear(self.tie_break(), is_counterfactual=False)
 
     def without_lines(self) -> StateDispatch:
-        return self._clear({"branches": {"in_service": np.zeros(len(self._lines), dtype=bool)}}, np.zeros(len(self._lines)))
+        return self._clear(
+            {"branches": {"in_service": np.zeros(len(self._lines), dtype=bool)}},
+            np.zeros(len(self._lines)),
+        )
 
     def with_unlimited_generation(self) -> StateDispatch:
         # A unit with no capacity, such as a synchronous condenser, is no source to enlarge.
-        return self._clear({"generators": {"p_max_mw": np.where(self._units["p_max_mw"] > 0, np.inf, 0)}})
+        return self._clear(
+            {"generators": {"p_max_mw": np.where(self._units["p_max_mw"] > 0, np.inf, 0)}}
+        )
 
     def with_reference_network(self) -> StateDispatch:
-        return self._clear({"branches": {"rating_mva": np.full(len(self._lines), np.inf)}}, sizes_lines=True)
+        return self._clear(
+            {"branches": {"rating_mva": np.full(len(self._lines), np.inf)}}, sizes_lines=True
+        )
 
     def outage_blind(self) -> StateDispatch:
         """Schedule as if nothing could fail, then make the best of each state."""
@@ -82,7 +91,11 @@ class FirstStage:
         schedule = FirstStage(self._case, intact).presence().demand_mw[0]
         # With the schedule given, each MW served saves its interruption cost.
         worth = np.nan_to_num(self._loads["bid_usd_mwh"]) + self._loads["interruption_usd_mwh"]
-        given = {"p_mw": np.where(schedule > 1e-7, schedule, 0), "bid_usd_mwh": worth, "interruption_usd_mwh": 0 * worth}
+        given = {
+            "p_mw": np.where(schedule > 1e-7, schedule, 0),
+            "bid_usd_mwh": worth,
+            "interruption_usd_mwh": 0 * worth,
+        }
         return self._clear({"loads": given})
 
     def tie_break(self) -> Variations:
@@ -97,12 +110,18 @@ class FirstStage:
 
     def network(self, changes: Variations) -> Network:
         count = len(self._states.probability)
-        varied: dict[str, dict[str, Any]] = {name: {} for name in ("generators", "branches", "loads")}
+        varied: dict[str, dict[str, Any]] = {
+            name: {} for name in ("generators", "branches", "loads")
+        }
         working = np.split(~self._states.failed, [len(self._units)], axis=1)
         varied["generators"]["in_service"], varied["branches"]["in_service"] = working
         for name, columns in changes.items():
-            varied[name] |= {label: np.tile(values, (count, 1)) for label, values in columns.items()}
-        return _without_idle_room(Network.of(self._case, self._states.probability, varied, keep_dark=True))
+            varied[name] |= {
+                label: np.tile(values, (count, 1)) for label, values in columns.items()
+            }
+        return _without_idle_room(
+            Network.of(self._case, self._states.probability, varied, keep_dark=True)
+        )
 
     def _clear(
         self,
@@ -122,11 +141,16 @@ class FirstStage:
         tables = state_tables(network, compiled, problem, x, is_ac=False)
         violation = largest_violation(network, tables, is_ac=False)
         if violation.size_pu > TOLERANCE_PU:
-            raise SolverError(f"The first stage's answer misses {violation.what} by {violation.size_pu:.2g} p.u.")
+            raise SolverError(
+                f"The first stage's answer misses {violation.what} by {violation.size_pu:.2g} p.u."
+            )
         self.largest_violation_pu = max(self.largest_violation_pu, violation.size_pu)
 
         def by_state(name: str, values: Array) -> Array:
-            rows, grid = network.tables[name], np.zeros((network.copies, len(self._case.tables[name])))
+            rows, grid = (
+                network.tables[name],
+                np.zeros((network.copies, len(self._case.tables[name]))),
+            )
             grid[rows["copy"], rows["row"]] = values
             return grid
 
@@ -135,7 +159,9 @@ class FirstStage:
         lmp = multipliers[compiled.rows("p_balance")] / (network.base_mva * network.buses["weight"])
         is_lit = _reaches(network, network.generators, "p_max_mw")
         if capacity_mw is None:
-            capacity_mw = np.abs(flow).max(axis=0, initial=0) if sizes_lines else self._lines["rating_mva"]
+            capacity_mw = (
+                np.abs(flow).max(axis=0, initial=0) if sizes_lines else self._lines["rating_mva"]
+            )
         interrupted = self._loads["interruption_usd_mwh"] * (demand[0] - demand)
         return StateDispatch(
             output,
@@ -160,7 +186,9 @@ def _without_idle_room(network: Network) -> Network:
     units, loads = network.generators, network.loads
     trades = _reaches(network, units, "p_max_mw") & _reaches(network, loads, "p_mw")
     tables = {
-        "generators": units.with_columns(p_max_mw=np.where(trades[units["at"]], units["p_max_mw"], 0)),
+        "generators": units.with_columns(
+            p_max_mw=np.where(trades[units["at"]], units["p_max_mw"], 0)
+        ),
         "loads": loads.with_columns(p_mw=loads["p_mw"] * trades[loads["at"]]),
     }
     return replace(network, tables={**network.tables, **tables})
@@ -177,4 +205,6 @@ def _solve(problem: Problem, objective_only: bool) -> tuple[Array, Array]:
     try:
         return Quadratic.of(problem).solve(objective_only)
     except NotSolvedError as error:
-        raise SolverError(f"The first stage found no optimum ({error}), so there are no prices.") from None
+        raise SolverError(
+            f"The first stage found no optimum ({error}), so there are no prices."
+        ) from None

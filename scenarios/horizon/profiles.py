@@ -61,11 +61,21 @@ def periods_of(case: Case) -> tuple[Array, Variations]:
     period_h = case.horizon.period_h
     parts = np.round(step_h / (period_h or step_h))
     if period_h and not np.allclose(parts * period_h, step_h, rtol=1e-4):
-        raise InputError.at(_PLACE, f"period_h {period_h:g} does not divide every step", "Choose one that does", "period_h")
+        raise InputError.at(
+            _PLACE,
+            f"period_h {period_h:g} does not divide every step",
+            "Choose one that does",
+            "period_h",
+        )
     if parts.sum() > MAX_PERIODS:
-        raise InputError.at(_PLACE, f"there are more than {MAX_PERIODS:,} periods", "Clear fewer at a time")
+        raise InputError.at(
+            _PLACE, f"there are more than {MAX_PERIODS:,} periods", "Clear fewer at a time"
+        )
     step = np.repeat(np.arange(len(step_h)), parts.astype(int))
-    return (step_h / parts)[step], {name: {label: values[step] for label, values in own.items()} for name, own in variations.items()}
+    return (step_h / parts)[step], {
+        name: {label: values[step] for label, values in own.items()}
+        for name, own in variations.items()
+    }
 
 
 def _name(key: Key) -> str:
@@ -78,18 +88,31 @@ def _profiles(case: Case) -> tuple[dict[Key, Array], float | None]:
     for table in _VARIABLE:
         for id_, own in getattr(horizon, table).items():
             if case.tables[table].positions([id_])[0] < 0:
-                faults.append(Fault(_PLACE, f"there is no {ROW_NAMES[table][0]} {id_}", suggest(id_, case.tables[table].ids)))
+                faults.append(
+                    Fault(
+                        _PLACE,
+                        f"there is no {ROW_NAMES[table][0]} {id_}",
+                        suggest(id_, case.tables[table].ids),
+                    )
+                )
             stated |= {(table, id_, quantity): values for quantity, values in own}
     profiles = {key: np.array(values) for key, values in stated.items() if values is not None}
     step_h = None
     if horizon.series is not None:
         # A column is named by an identifier and a quantity: "solar available (p.u.)".
-        keys = [(t, id_, quantity) for t, kind in _VARIABLE.items() for id_ in case.tables[t].ids for quantity in kind.model_fields]
+        keys = [
+            (t, id_, quantity)
+            for t, kind in _VARIABLE.items()
+            for id_ in case.tables[t].ids
+            for quantity in kind.model_fields
+        ]
         by_header = {tidy(" ".join(key[1:])): key for key in [*keys, *_OVERALL]}
         series = read_timed_columns(horizon.series, list(by_header), {}, horizon)
         for header, values in series.columns.items():
             if profiles.setdefault(by_header[header], values) is not values:
-                faults.append(Fault(_PLACE, f"{_name(by_header[header])} is in {series.name} too", "Keep one"))
+                faults.append(
+                    Fault(_PLACE, f"{_name(by_header[header])} is in {series.name} too", "Keep one")
+                )
         step_h = series.times.step_h
     if faults:
         raise InputError(*faults)
@@ -99,14 +122,21 @@ def _profiles(case: Case) -> tuple[dict[Key, Array], float | None]:
 def _step_lengths(case: Case, profiles: dict[Key, Array], file_step_h: float | None) -> Array:
     horizon = case.horizon
     if file_step_h and horizon.step_h not in (None, file_step_h):
-        raise InputError.at(_PLACE, f"the series has steps of {file_step_h:g} h", "Remove step_h", "step_h")
+        raise InputError.at(
+            _PLACE, f"the series has steps of {file_step_h:g} h", "Remove step_h", "step_h"
+        )
     counts = {_name(key): len(values) for key, values in profiles.items()}
     counts |= {"steps": horizon.steps} if horizon.steps else {}
     counts |= {"step_h": len(horizon.step_h)} if isinstance(horizon.step_h, tuple) else {}
     first, count = next(iter(counts.items()), ("", 1))
     for name, own in counts.items():
         if own != count:
-            raise InputError.at(_PLACE, f"{name} has {own} steps, and {first} has {count}", "Give all the same number", name)
+            raise InputError.at(
+                _PLACE,
+                f"{name} has {own} steps, and {first} has {count}",
+                "Give all the same number",
+                name,
+            )
     return np.broadcast_to(np.array(file_step_h or horizon.step_h or 1.0), count)
 
 
@@ -146,7 +176,11 @@ def _own_columns(case: Case, key: Key, row: int, profiles: dict[Key, Array]) -> 
     if name != "loads" or quantity not in ("load_pu", "p_mw"):
         return {quantity: values}
     scale = values if quantity == "load_pu" else values / (table["p_mw"][row] or np.inf)
-    scaled = {label: scale * table[label][row] for label in ("p_mw", "p_min_mw", "q_mvar") if (name, id_, label) not in profiles}
+    scaled = {
+        label: scale * table[label][row]
+        for label in ("p_mw", "p_min_mw", "q_mvar")
+        if (name, id_, label) not in profiles
+    }
     return scaled | ({} if absolute else {quantity: values})
 
 
@@ -162,8 +196,18 @@ def _substation_row(case: Case) -> int:
 
 def _validate(case: Case, variations: Variations, steps: int) -> None:
     """Each step must be a valid case. Only the tables that vary need a second look."""
-    empty = {name: table.take(slice(0)) for name, table in case.tables.items()} | {"buses": case.tables["buses"]}
+    empty = {name: table.take(slice(0)) for name, table in case.tables.items()} | {
+        "buses": case.tables["buses"]
+    }
     for step in range(steps if variations else 0):
-        varied = {name: case.tables[name].with_columns(**{k: v[step] for k, v in own.items()}) for name, own in variations.items()}
+        varied = {
+            name: case.tables[name].with_columns(**{k: v[step] for k, v in own.items()})
+            for name, own in variations.items()
+        }
         if faults := find_faults(empty | varied):
-            raise InputError(*(replace(fault, place=f"{_PLACE}, step {step + 1}, {fault.place}") for fault in faults))
+            raise InputError(
+                *(
+                    replace(fault, place=f"{_PLACE}, step {step + 1}, {fault.place}")
+                    for fault in faults
+                )
+            )

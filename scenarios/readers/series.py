@@ -62,7 +62,10 @@ class Series:
 
 
 def read_series(source: Path | pd.DataFrame, options: SheetOptions) -> Series:
-    if isinstance(source, Path) and split_location(source)[0].suffix.lower() not in WORKBOOK_SUFFIXES:
+    if (
+        isinstance(source, Path)
+        and split_location(source)[0].suffix.lower() not in WORKBOOK_SUFFIXES
+    ):
         text = read_text(source, options.encoding).content
         if text.startswith("LOCATION,") or "\nDate (MM/DD/YYYY),Time (HH:MM)" in text[:500]:
             return _read_typical_year(source.name, text)
@@ -77,21 +80,36 @@ def read_timed_columns(
     if isinstance(source, Path):
         grid = read_grid(source, ("series", "weather", "profiles"), options.encoding)
     elif isinstance(source, pd.DataFrame):
-        frame = source.rename_axis("time").reset_index() if isinstance(source.index, pd.DatetimeIndex) else source
+        frame = (
+            source.rename_axis("time").reset_index()
+            if isinstance(source.index, pd.DatetimeIndex)
+            else source
+        )
         cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
         grid = Grid("the series", list(enumerate([list(map(str, frame.columns)), *cells])))
     else:
-        raise InputError.at("series", f"this {type(source).__name__} is not a series", "Pass a DataFrame or a path")
-    sheet = read_sheet(grid, dict.fromkeys(_CLOCKS, "text") | dict.fromkeys(names, "number"), aliases, options)
+        raise InputError.at(
+            "series", f"this {type(source).__name__} is not a series", "Pass a DataFrame or a path"
+        )
+    sheet = read_sheet(
+        grid, dict.fromkeys(_CLOCKS, "text") | dict.fromkeys(names, "number"), aliases, options
+    )
     clocks = {name: sheet.columns.pop(name) for name in _CLOCKS if name in sheet.columns}
     faults = sheet.faults + [
-        Fault(place, f"{name} is {'missing' if cell is None else cell}", "Give a number: we fill no gaps", name)
+        Fault(
+            place,
+            f"{name} is {'missing' if cell is None else cell}",
+            "Give a number: we fill no gaps",
+            name,
+        )
         for name, cells in sheet.columns.items()
         for place, cell in zip(sheet.places, cells, strict=True)
         if cell is None or not np.isfinite(cell)
     ]
     if not clocks or not sheet.places:
-        faults.append(Fault(sheet.name, "it has no times", "Add a `time` or an `hour` column, and rows"))
+        faults.append(
+            Fault(sheet.name, "it has no times", "Add a `time` or an `hour` column, and rows")
+        )
     if faults:
         raise InputError(*faults)
     columns = {name: np.array(cells) for name, cells in sheet.columns.items()}
@@ -99,7 +117,9 @@ def read_timed_columns(
 
 
 def _times(clocks: dict[str, list[Any]], places: list[str], day_first: bool | None) -> Times:
-    dates = [as_text(cell).removesuffix("T00:00:00") for cell in clocks.get("date", [""] * len(places))]
+    dates = [
+        as_text(cell).removesuffix("T00:00:00") for cell in clocks.get("date", [""] * len(places))
+    ]
     of_day = clocks.get("time") or clocks.get("hour") or [""] * len(places)
     numbers = [to_number(cell, ".") for cell in of_day]
     if "time" in clocks or None in numbers:
@@ -121,7 +141,9 @@ def _times(clocks: dict[str, list[Any]], places: list[str], day_first: bool | No
     for day, midnight in zip(days, midnights, strict=True):
         count = dates.count(day)
         if abs(count - 24) > 1 and day != days[-1]:
-            raise InputError.at(places[dates.index(day)], f"{day} has {count} hours", "Give 23, 24 or 25")
+            raise InputError.at(
+                places[dates.index(day)], f"{day} has {count} hours", "Give 23, 24 or 25"
+            )
         # On a day of 23 or 25 hours the clocks change at 2:00.
         hours = {23: [0, 1, *range(3, 24)], 25: [0, 1, 2, *range(2, 24)]}.get(count, range(count))
         starts += [midnight + timedelta(hours=hour) for hour in hours]
@@ -138,7 +160,14 @@ def _in_our_units(series: Series) -> Series:
         columns[name] = values * factor
         for row in np.flatnonzero((columns[name] < least) | (columns[name] > most))[:3]:
             remedy = f"Check the unit, and fill in missing values: it must be {least / factor:g} to {most / factor:g}"
-            faults.append(Fault(f"{series.name}, data row {row + 1}", f"{label} is {values[row]:g}", remedy, label))
+            faults.append(
+                Fault(
+                    f"{series.name}, data row {row + 1}",
+                    f"{label} is {values[row]:g}",
+                    remedy,
+                    label,
+                )
+            )
     if "load_mw" in columns and "load_pu" in columns:
         faults.append(Fault(series.name, "the load is given in two units", "Keep one", "load_pu"))
     if faults:
@@ -152,7 +181,9 @@ def _read_typical_year(name: str, text: str) -> Series:
     try:
         from pvlib import iotools
     except ImportError:
-        raise InputError.at(name, "TMY3 and EPW files need pvlib", "Install nodal-market's extra `weather`") from None
+        raise InputError.at(
+            name, "TMY3 and EPW files need pvlib", "Install nodal-market's extra `weather`"
+        ) from None
     try:
         if text.startswith("LOCATION,"):
             data = iotools.read_epw(io.StringIO(text))[0]
@@ -160,9 +191,21 @@ def _read_typical_year(name: str, text: str) -> Series:
         else:  # TMY3 labels each hour by its end
             data = iotools.read_tmy3(io.StringIO(text), map_variables=True)[0]
             stamps = zip(data["Date (MM/DD/YYYY)"], data["Time (HH:MM)"], strict=True)
-            starts = [datetime(2000, int(day[:2]), int(day[3:5]), int(clock[:2]) - 1) for day, clock in stamps]
-        fields = {"wind_speed_m_s": "wind_speed", "irradiance_w_m2": "ghi", "temperature_c": "temp_air"}
-        columns = {ours: np.nan_to_num(data[theirs].to_numpy(float), nan=-999) for ours, theirs in fields.items()}
+            starts = [
+                datetime(2000, int(day[:2]), int(day[3:5]), int(clock[:2]) - 1)
+                for day, clock in stamps
+            ]
+        fields = {
+            "wind_speed_m_s": "wind_speed",
+            "irradiance_w_m2": "ghi",
+            "temperature_c": "temp_air",
+        }
+        columns = {
+            ours: np.nan_to_num(data[theirs].to_numpy(float), nan=-999)
+            for ours, theirs in fields.items()
+        }
     except Exception as error:  # pvlib passes on whatever pandas raises
-        raise InputError.at(name, f"pvlib cannot read this weather file ({error})", "Download it again") from None
+        raise InputError.at(
+            name, f"pvlib cannot read this weather file ({error})", "Download it again"
+        ) from None
     return _in_our_units(Series(name, Times(starts, 1.0), columns))

@@ -42,7 +42,9 @@ ALIASES = {alias: name for name, aliases in _ALIASES.items() for alias in aliase
 
 
 def read_table(name: str, location: Path, options: SheetOptions) -> Sheet:
-    kinds: dict[str, str] = {label: c.kind for label, c in TABLES[name].items() if label != "origin"}
+    kinds: dict[str, str] = {
+        label: c.kind for label, c in TABLES[name].items() if label != "origin"
+    }
     extra = (*LOAD_AT_END, *_PER_KM, "length_km") if name == "branches" else ()
     kinds |= dict.fromkeys((*other_spellings(name), *extra), "number")
     grid = read_grid(location, SHEET_NAMES.get(name, (name,)), options.encoding)
@@ -82,10 +84,18 @@ def multiply_out_lengths(branches: Draft) -> list[Fault]:
 
 def move_end_loads(branches: Draft, loads: Draft) -> None:
     """Loads that stand in the line table become loads at the lines' to buses."""
-    stated = {label: list(branches.columns.pop(label)) for label in LOAD_AT_END if label in branches.columns}
+    stated = {
+        label: list(branches.columns.pop(label))
+        for label in LOAD_AT_END
+        if label in branches.columns
+    }
     active = next((label for label in stated if label.startswith("p_")), "p_mw")
-    for row, (bus, origin) in enumerate(zip(branches.cells("to_bus"), branches.cells("origin"), strict=True)):
-        cells: dict[str, Any] = {label: column[row] for label, column in stated.items() if not is_blank(column[row])}
+    for row, (bus, origin) in enumerate(
+        zip(branches.cells("to_bus"), branches.cells("origin"), strict=True)
+    ):
+        cells: dict[str, Any] = {
+            label: column[row] for label, column in stated.items() if not is_blank(column[row])
+        }
         if any(cells.values()):
             if not any(label.startswith("p_") for label in cells):
                 cells[active] = 0.0

@@ -25,7 +25,9 @@ class Adequacy:
     rounding_mw: float
 
 
-def generation_adequacy(sizes_mw: Array, chances: Array, load_mw: Array, hours_each: float) -> Adequacy:
+def generation_adequacy(
+    sizes_mw: Array, chances: Array, load_mw: Array, hours_each: float
+) -> Adequacy:
     # A unit that can carry the peak alone is as good as any larger one.
     sizes_mw = np.clip(sizes_mw, 0, np.ceil(max(load_mw.max(), 0)))
     common = np.gcd.reduce(np.round(sizes_mw / _FINEST_STEP_MW).astype(np.int64), initial=0)

@@ -51,7 +51,11 @@ def outage_states(chances: Array, settings: Reliability) -> OutageStates:
     uncertain = np.flatnonzero((chances > 0) & (chances < 1))
     odds = chances[uncertain] / (1 - chances[uncertain])
     intact = float(np.prod(1 - chances[uncertain]))
-    counts = _sampled(chances[uncertain], settings) if settings.states == "sample" and len(odds) else None
+    counts = (
+        _sampled(chances[uncertain], settings)
+        if settings.states == "sample" and len(odds)
+        else None
+    )
     states = [(), *counts] if counts else _enumerated(len(uncertain), settings.order)
     failed = np.tile(chances == 1, (len(states), 1))
     for row, state in zip(failed, states, strict=True):
@@ -61,11 +65,15 @@ def outage_states(chances: Array, settings: Reliability) -> OutageStates:
     if not counts:
         return OutageStates(failed, relative / relative.sum(), coverage)
     drawn = np.array(list(counts.values()))
-    return OutageStates(failed, np.append(intact, (1 - intact) * drawn / drawn.sum()), coverage, int(drawn.sum()))
+    return OutageStates(
+        failed, np.append(intact, (1 - intact) * drawn / drawn.sum()), coverage, int(drawn.sum())
+    )
 
 
 def _too_many(remedy: str) -> RuleNotApplicableError:
-    return RuleNotApplicableError(f"there are more than {MAX_STATES:,} outage states; under [reliability], {remedy}")
+    return RuleNotApplicableError(
+        f"there are more than {MAX_STATES:,} outage states; under [reliability], {remedy}"
+    )
 
 
 def _enumerated(size: int, order: int) -> list[tuple[int, ...]]:

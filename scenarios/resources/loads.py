@@ -25,13 +25,19 @@ class LoadModel:
         shares = np.array([loads[column] for column in CLASS_SHARES.values()])
         self._shares = np.vstack([shares, 1 - shares.sum(axis=0)])
         profiles = (getattr(settings, name, None) for name in CLASSES)
-        self._profiles = np.array([by_hour(settings.profile if own is None else own) for own in profiles]).T
+        self._profiles = np.array(
+            [by_hour(settings.profile if own is None else own) for own in profiles]
+        ).T
         seasons = settings.seasons
-        self._seasons = np.array([[getattr(s, name) for name in CLASSES] for s in seasons] or [[1.0] * len(CLASSES)])
+        self._seasons = np.array(
+            [[getattr(s, name) for name in CLASSES] for s in seasons] or [[1.0] * len(CLASSES)]
+        )
         self.season_of_month = np.zeros(13, dtype=np.intp)
         for number, season in enumerate(seasons):
             self.season_of_month[list(season.months)] = number
-        self.season_share = np.bincount(self.season_of_month[1:], _DAYS_IN_MONTH) / _DAYS_IN_MONTH.sum()
+        self.season_share = (
+            np.bincount(self.season_of_month[1:], _DAYS_IN_MONTH) / _DAYS_IN_MONTH.sum()
+        )
         # Loads at one bus vary together. Sorted, so that the order of the rows changes nothing.
         self._bus = np.unique(loads["bus"].astype(str), return_inverse=True)[1]
 
@@ -39,9 +45,13 @@ class LoadModel:
     def draws(self) -> int:
         """How many random numbers a snapshot needs."""
         settings, each = self._settings, int(self._bus.max(initial=-1)) + 2
-        return each * (bool(settings.p_std_share or settings.q_std_share) + bool(settings.q_std_share))
+        return each * (
+            bool(settings.p_std_share or settings.q_std_share) + bool(settings.q_std_share)
+        )
 
-    def mean_factors(self, hour: Array, season: Array, measured: Mapping[str, Array] | None = None) -> Array:
+    def mean_factors(
+        self, hour: Array, season: Array, measured: Mapping[str, Array] | None = None
+    ) -> Array:
         """Snapshots × loads. A `measured` profile takes the place of a class's stated one."""
         by_class = self._profiles[hour] * self._seasons[season]
         for column, name in enumerate(CLASSES):
@@ -58,10 +68,15 @@ class LoadModel:
 
         def factors(draws: Array, std_share: float) -> Array:
             normal = ndtri(draws)
-            mixed = settings.correlation**0.5 * normal[:, :1] + (1 - settings.correlation) ** 0.5 * normal[:, 1:]
+            mixed = (
+                settings.correlation**0.5 * normal[:, :1]
+                + (1 - settings.correlation) ** 0.5 * normal[:, 1:]
+            )
             by_load: Array = np.maximum(1 + std_share * mixed, 0)[:, self._bus]
             return by_load
 
         halves = np.split(uniform, 1 + bool(settings.q_std_share), axis=1)
         on_p = factors(halves[0], settings.p_std_share)
-        return on_p, on_p if settings.q_std_share is None else factors(halves[-1], settings.q_std_share)
+        return on_p, on_p if settings.q_std_share is None else factors(
+            halves[-1], settings.q_std_share
+        )

@@ -35,7 +35,11 @@ class Plant:
 
     def _measured(self, quantity: str, otherwise: str) -> Array:
         if self._weather is None or quantity not in self._weather.columns:
-            raise InputError.at(self.place, f"there is no measured {quantity}", f"Name a `weather` file with it{otherwise}")
+            raise InputError.at(
+                self.place,
+                f"there is no measured {quantity}",
+                f"Name a `weather` file with it{otherwise}",
+            )
         return self._weather.columns[quantity]
 
     def _by_hour(self, values: Array) -> list[Array]:
@@ -48,7 +52,9 @@ class Plant:
 
 
 class WindPlant(Plant):
-    def __init__(self, settings: Wind, generators: Table, weather: Series | None, seed: int) -> None:
+    def __init__(
+        self, settings: Wind, generators: Table, weather: Series | None, seed: int
+    ) -> None:
         super().__init__(settings, generators, weather)
         self._settings, self._seed = settings, seed
         self._levels: dict[int, Table] = {}
@@ -56,7 +62,10 @@ class WindPlant(Plant):
     def _hub_speeds(self, otherwise: str = "") -> Array:
         settings = self._settings
         height = settings.hub_height_m or settings.measured_height_m
-        speeds: Array = self._measured("wind_speed_m_s", otherwise) * (height / settings.measured_height_m) ** settings.shear
+        speeds: Array = (
+            self._measured("wind_speed_m_s", otherwise)
+            * (height / settings.measured_height_m) ** settings.shear
+        )
         return speeds
 
     @cached_property
@@ -64,7 +73,10 @@ class WindPlant(Plant):
         k, c = self._settings.weibull_k, self._settings.weibull_c_m_s
         if k is not None and c is not None:
             return Weibull(by_hour(k), by_hour(c), np.zeros(HOURS))
-        fits = [fit_weibull(own) for own in self._by_hour(self._hub_speeds(", or give weibull_k and weibull_c_m_s"))]
+        fits = [
+            fit_weibull(own)
+            for own in self._by_hour(self._hub_speeds(", or give weibull_k and weibull_c_m_s"))
+        ]
         if None in fits:
             problem = f"hour {fits.index(None)} has too few different wind speeds to fit"
             raise InputError.at(self.place, problem, 'Give more days, or use method = "series"')
@@ -81,15 +93,23 @@ class WindPlant(Plant):
             self._levels[hour] = speed_levels(self._settings, self.law, hour, self._seed)
         levels = self._levels[hour]
         mean_mw = self.rated_mw * levels["share"]
-        cleared = mean_mw * levels["probability"] if self._settings.level_output == "paper" else mean_mw
-        return levels.select(["from_m_s", "to_m_s", "probability"]).with_columns(mean_mw=mean_mw, cleared_mw=cleared)
+        cleared = (
+            mean_mw * levels["probability"] if self._settings.level_output == "paper" else mean_mw
+        )
+        return levels.select(["from_m_s", "to_m_s", "probability"]).with_columns(
+            mean_mw=mean_mw, cleared_mw=cleared
+        )
 
     def levels(self, hour: int) -> tuple[Array, Array]:
         table = self.level_table(hour)
         return table["probability"], table["cleared_mw"]
 
     def fitted(self) -> Mapping[str, Array]:
-        return {"weibull_k": self.law.k, "weibull_c_m_s": self.law.c_m_s, "calm_share": self.law.calm}
+        return {
+            "weibull_k": self.law.k,
+            "weibull_c_m_s": self.law.c_m_s,
+            "calm_share": self.law.calm,
+        }
 
 
 class SolarPlant(Plant):
@@ -102,11 +122,19 @@ class SolarPlant(Plant):
     @cached_property
     def law(self) -> Irradiance:
         settings = self._settings
-        mean, std, top = settings.irradiance_mean_kw_m2, settings.irradiance_std_kw_m2, settings.irradiance_max_kw_m2
+        mean, std, top = (
+            settings.irradiance_mean_kw_m2,
+            settings.irradiance_std_kw_m2,
+            settings.irradiance_max_kw_m2,
+        )
         if mean is not None and std is not None:
             return Irradiance.of(by_hour(mean), by_hour(std), by_hour(top))
-        hours = self._by_hour(self._measured("irradiance_kw_m2", ", or give its mean and deviation"))
-        return Irradiance.of(*np.array([(own.mean(), own.std(), max(top, own.max())) for own in hours]).T)
+        hours = self._by_hour(
+            self._measured("irradiance_kw_m2", ", or give its mean and deviation")
+        )
+        return Irradiance.of(
+            *np.array([(own.mean(), own.std(), max(top, own.max())) for own in hours]).T
+        )
 
     def _measured_air_c(self) -> Array | None:
         is_used = self._settings.air_temperature_c is None and self._weather is not None
@@ -129,11 +157,17 @@ class SolarPlant(Plant):
     def measured_mw(self) -> Array:
         irradiance, air_c = self._measured("irradiance_kw_m2", ""), self._measured_air_c()
         assert self._weather is not None
-        return self._output_mw(irradiance, self.air_c[self._weather.hours] if air_c is None else air_c)
+        return self._output_mw(
+            irradiance, self.air_c[self._weather.hours] if air_c is None else air_c
+        )
 
     def levels(self, hour: int) -> tuple[Array, Array]:
         probability, irradiance = self.law.states(hour, self._settings.states)
         return probability, self._output_mw(irradiance, self.air_c[hour])
 
     def fitted(self) -> Mapping[str, Array]:
-        return {"irradiance_mean_kw_m2": self.law.mean, "beta_alpha": self.law.alpha, "beta_beta": self.law.beta}
+        return {
+            "irradiance_mean_kw_m2": self.law.mean,
+            "beta_alpha": self.law.alpha,
+            "beta_beta": self.law.beta,
+        }

@@ -50,7 +50,9 @@ class Wind(Section):
             raise ValueError("Give cut_in_m_s < rated_m_s ≤ cut_out_m_s")
         if (self.weibull_k is None) != (self.weibull_c_m_s is None):
             raise ValueError("Give both weibull_k and weibull_c_m_s, or neither to fit them")
-        if self.power_curve is not None and not (len(self.power_curve) > 1 and _rises(tuple(v for v, _ in self.power_curve))):
+        if self.power_curve is not None and not (
+            len(self.power_curve) > 1 and _rises(tuple(v for v, _ in self.power_curve))
+        ):
             raise ValueError("Give power_curve two or more points, in order of rising speed")
         if not _rises(self.levels_m_s or ()):
             raise ValueError("Give levels_m_s in rising order")
@@ -86,8 +88,13 @@ class Solar(Section):
             raise ValueError("Give rated_mw or modules, not both")
         mean = self.irradiance_mean_kw_m2
         if (mean is None) != (self.irradiance_std_kw_m2 is None):
-            raise ValueError("Give both the mean and the deviation of irradiance, or neither to fit them")
-        if mean is not None and max(mean if isinstance(mean, tuple) else [mean]) > self.irradiance_max_kw_m2:
+            raise ValueError(
+                "Give both the mean and the deviation of irradiance, or neither to fit them"
+            )
+        if (
+            mean is not None
+            and max(mean if isinstance(mean, tuple) else [mean]) > self.irradiance_max_kw_m2
+        ):
             raise ValueError("Give the mean irradiance in kW/m², and at most irradiance_max_kw_m2")
         return self
 

@@ -44,12 +44,20 @@ class Irradiance:
         limit = share * (1 - share)
         varies = (variance > 1e-14) & (limit > 0)
         concentration = limit / np.where(varies, np.minimum(variance, _WIDEST * limit), np.nan) - 1
-        return cls(mean, top, share * concentration, (1 - share) * concentration, varies & (variance > _WIDEST * limit))
+        return cls(
+            mean,
+            top,
+            share * concentration,
+            (1 - share) * concentration,
+            varies & (variance > _WIDEST * limit),
+        )
 
     def at(self, hour: Array, quantile: Array) -> Array:
         values, varies = self.mean[hour], ~np.isnan(self.alpha[hour])
         own = hour[varies]
-        values[varies] = self.top[own] * betaincinv(self.alpha[own], self.beta[own], quantile[varies])
+        values[varies] = self.top[own] * betaincinv(
+            self.alpha[own], self.beta[own], quantile[varies]
+        )
         return values
 
     def states(self, hour: int, count: int) -> tuple[Array, Array]:

@@ -85,7 +85,21 @@ def speed_levels(turbine: Wind, law: Weibull, hour: int, seed: int) -> Table:
         def share(quantile: float) -> float:
             return float(output_share(turbine, law.speed(hour, np.array(min(quantile, 1 - 1e-16)))))
 
-        pieces = [np.unique(np.clip([low, *kinks, high], low, high)) for low, high in pairwise(bounds)]
-        energy = np.array([sum(quad(share, *ends, epsabs=1e-10, full_output=1)[0] for ends in pairwise(piece)) for piece in pieces])
+        pieces = [
+            np.unique(np.clip([low, *kinks, high], low, high)) for low, high in pairwise(bounds)
+        ]
+        energy = np.array(
+            [
+                sum(quad(share, *ends, epsabs=1e-10, full_output=1)[0] for ends in pairwise(piece))
+                for piece in pieces
+            ]
+        )
     mean_share = energy / np.where(probability > 0, probability, np.inf)
-    return Table({"from_m_s": edges[:-1], "to_m_s": edges[1:], "probability": probability, "share": mean_share})
+    return Table(
+        {
+            "from_m_s": edges[:-1],
+            "to_m_s": edges[1:],
+            "probability": probability,
+            "share": mean_share,
+        }
+    )

@@ -18,7 +18,9 @@ DESIGNED_FIELDS = {
 
 
 def invoke(*arguments):
-    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+    return CliRunner().invoke(
+        app, [str(argument) for argument in arguments], catch_exceptions=False
+    )
 
 
 def test_standard_output_holds_the_json_alone_even_when_the_solver_talks():
@@ -39,7 +41,12 @@ def test_what_does_not_exist_is_null():
 
 
 @pytest.mark.parametrize(
-    "arguments", [("clear", "case300_ieee"), ("clear", "feeder33-dg", "--pricing", "profit-share"), ("compare", "feeder33-wind")]
+    "arguments",
+    [
+        ("clear", "case300_ieee"),
+        ("clear", "feeder33-dg", "--pricing", "profit-share"),
+        ("compare", "feeder33-wind"),
+    ],
 )
 def test_a_summary_fits_one_screen(arguments):
     lines = invoke(*arguments).stdout.splitlines()
@@ -60,9 +67,13 @@ def test_a_summary_fits_one_screen(arguments):
         (("case30_ieee", "--solver-option", "max_iter=1"), 4, "no prices"),
     ],
 )
-def test_failures_have_their_status_and_write_nothing(arguments, status, words, tmp_path, monkeypatch):
+def test_failures_have_their_status_and_write_nothing(
+    arguments, status, words, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "tight.toml").write_text('format = 1\nnetwork = {case = "feeder33", vm_min_pu = 0.92}')
+    (tmp_path / "tight.toml").write_text(
+        'format = 1\nnetwork = {case = "feeder33", vm_min_pu = 0.92}'
+    )
     run = invoke("clear", *arguments, "--out", "out")
     assert (run.exit_code, run.stdout) == (status, "")
     assert words in run.stderr
@@ -98,7 +109,9 @@ def test_cases_and_check(tmp_path):
 
 
 def python(code, cwd=ROOT):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=cwd, check=False)
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, cwd=cwd, check=False
+    )
 
 
 def test_help_imports_neither_pyomo_nor_pandas():

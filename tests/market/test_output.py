@@ -30,7 +30,9 @@ def test_a_saved_result_opens_whole(model, tmp_path):
 
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-x", "@SUM(A1)", "\t=1"])
 def test_names_stay_text_in_every_csv(name, tmp_path):
-    case = two_buses(generators=[{"id": "G", "kind": name, "bus": 1, "p_max_mw": 200, "cost_usd_mwh": -5}])
+    case = two_buses(
+        generators=[{"id": "G", "kind": name, "bus": 1, "p_max_mw": 200, "cost_usd_mwh": -5}]
+    )
     market.clear(case).save(tmp_path)
     (row,) = csv.DictReader((tmp_path / "generators.csv").read_text().splitlines())
     assert (row["kind"], float(row["price"])) == (f"'{name}", pytest.approx(-5))
@@ -41,7 +43,9 @@ def test_output_never_replaces_an_input_or_a_strangers_file(tmp_path):
     shutil.copy(BUNDLED / "baran_wu_69.csv", tmp_path / "branches.csv")
     before = contents(tmp_path)
     network = {"lines": tmp_path / "branches.csv", "base_kv": 12.66}
-    result = market.clear(market.scenario(network=network, substation={"bus": 1, "cost_usd_mwh": 40}))
+    result = market.clear(
+        market.scenario(network=network, substation={"bus": 1, "cost_usd_mwh": 40})
+    )
     with pytest.raises(market.InputError, match="one of the inputs"):
         result.save(tmp_path)
     with pytest.raises(market.InputError, match="not from an earlier result"):
@@ -59,10 +63,17 @@ def test_a_new_result_replaces_all_of_an_old_one(tmp_path):
     assert contents(tmp_path)["notes.txt"] == b"mine"
 
 
-@pytest.mark.parametrize(("step", "fails_at"), [("write_bytes", 3), ("replace", 2), ("replace", 10)])
+@pytest.mark.parametrize(
+    ("step", "fails_at"), [("write_bytes", 3), ("replace", 2), ("replace", 10)]
+)
 def test_a_failed_write_leaves_things_as_they_were(step, fails_at, tmp_path, monkeypatch):
     market.clear("case5_pjm").save(tmp_path)
-    before, result, real, calls = contents(tmp_path), market.clear("feeder33"), getattr(Path, step), []
+    before, result, real, calls = (
+        contents(tmp_path),
+        market.clear("feeder33"),
+        getattr(Path, step),
+        [],
+    )
 
     def failing(*arguments):
         calls.append(arguments)

@@ -14,24 +14,31 @@ def test_exact_values():
     assert result.details["loss_without_dg_mw"] * 1000 == pytest.approx(210.9876, abs=5e-5)
     assert result.loss_mw * 1000 == pytest.approx(102.7245, abs=5e-5)
     assert result.details["saving"] == pytest.approx(4.330521, abs=1e-6)
-    assert result.generators.loc[DGS, "price"].tolist() == pytest.approx([41.537251, 41.514930, 41.278339], abs=1e-6)
+    assert result.generators.loc[DGS, "price"].tolist() == pytest.approx(
+        [41.537251, 41.514930, 41.278339], abs=1e-6
+    )
     assert result.warnings == []
 
 
 @pytest.mark.parametrize("number", TABLES)
 def test_the_papers_tables(number):
     printed, ours = printed_and_ours(number)
-    tolerance = np.where((number == 2) & (printed.index == 2), 0.3, 0.08)[:, None] if number == 2 else 0.08
+    tolerance = (
+        np.where((number == 2) & (printed.index == 2), 0.3, 0.08)[:, None] if number == 2 else 0.08
+    )
     assert ((ours - printed).abs() <= tolerance).all(axis=None), (ours - printed).round(3)
 
 
 def with_dgs(*units, base="feeder33", **keys):
     rows = [{"id": f"DG{n}", "cost_usd_mwh": 20, **unit} for n, unit in enumerate(units, 1)]
-    result = market.clear(market.scenario(network={"case": base}, generators=rows, **keys), "profit-share")
+    result = market.clear(
+        market.scenario(network={"case": base}, generators=rows, **keys), "profit-share"
+    )
     assert_no_surplus(result)
     premiums = result.generators["price"].drop("substation") - result.details["reference_price"]
     assert premiums @ result.generators["p_mw"].drop("substation") == pytest.approx(
-        0.5 * result.details["saving"] * (result.generators["p_mw"].drop("substation").sum() > 0), abs=1e-9
+        0.5 * result.details["saving"] * (result.generators["p_mw"].drop("substation").sum() > 0),
+        abs=1e-9,
     )
     return result, premiums
 
@@ -41,9 +48,14 @@ def warns(result, words):
 
 
 def test_a_dg_at_a_bus_without_load():
-    result, premiums = with_dgs({"bus": 60, "p_max_mw": 0.4}, {"bus": 61, "p_max_mw": 0.4}, base="feeder69")
+    result, premiums = with_dgs(
+        {"bus": 60, "p_max_mw": 0.4}, {"bus": 61, "p_max_mw": 0.4}, base="feeder69"
+    )
     buses = result.buses
-    before, fall = buses["loss_share_without_dg_mw"], buses["loss_share_without_dg_mw"] - buses["loss_share_mw"]
+    before, fall = (
+        buses["loss_share_without_dg_mw"],
+        buses["loss_share_without_dg_mw"] - buses["loss_share_mw"],
+    )
     weights = fall[60] / (before.sum() / len(result.loads)), fall[61] / before[61]
     assert premiums["DG1"] / premiums["DG2"] == pytest.approx(weights[0] / weights[1])
     assert warns(result, "no loss share of its own")
@@ -94,13 +106,19 @@ def test_dgs_keep_within_the_networks_limits(reactive):
     unit = {"bus": 18, "p_max_mw": 6, **reactive}
     result, _ = with_dgs(unit)
     assert result.buses["vm_pu"].max() == pytest.approx(1.1, abs=1e-6)
-    result, _ = with_dgs(unit, branches=[{"id": "B17", "rating_a": 40}], settings={"flow_limit": "current"})
+    result, _ = with_dgs(
+        unit, branches=[{"id": "B17", "rating_a": 40}], settings={"flow_limit": "current"}
+    )
     assert result.branches.loc["B17", "loading"] == pytest.approx(1, abs=1e-5)
 
 
 def test_the_reference_price_can_be_stated():
-    result = market.clear(market.load("feeder33-dg").configure(reference_price_usd_mwh=30), "profit-share")
-    assert result.generators["price"].tolist() == pytest.approx(cleared(price=30).generators["price"].tolist())
+    result = market.clear(
+        market.load("feeder33-dg").configure(reference_price_usd_mwh=30), "profit-share"
+    )
+    assert result.generators["price"].tolist() == pytest.approx(
+        cleared(price=30).generators["price"].tolist()
+    )
 
 
 def test_a_transmission_network_is_refused_with_the_reason():
@@ -113,7 +131,9 @@ def test_a_plain_matpower_feeder_from_the_command_line(tmp_path):
     mpc.gen(2:3, 1:10) = [14 0 0 0 0 1 100 1 0.5 0; 31 0 0 0.1 -0.1 1 100 1 0.5 0];
     mpc.gencost(2:3, :) = [2 0 0 3 0 12 0; 2 0 0 3 0 15 0];"""
     (tmp_path / "dg.m").write_text((MATPOWER / "data" / "case33bw.m").read_text() + dgs)
-    run = run_market("clear", tmp_path / "dg.m", "--pricing", "profit-share", "--dg-share", "0.3", "--json")
+    run = run_market(
+        "clear", tmp_path / "dg.m", "--pricing", "profit-share", "--dg-share", "0.3", "--json"
+    )
     printed = json.loads(run.stdout)
     premium = sum((unit["price"] - 20) * unit["p_mw"] for unit in printed["generators"])
     assert premium == pytest.approx(0.3 * printed["details"]["saving"], abs=1e-6)

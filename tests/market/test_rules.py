@@ -21,8 +21,12 @@ def test_mlc_equals_lmp_on_an_unconstrained_feeder(seed, meshed, shunts):
     np.testing.assert_allclose(buses[["price_p", "price_q"]], buses[["lmp_p", "lmp_q"]], atol=1e-6)
 
 
-@given(seeds, st.booleans(), st.booleans(), st.integers(0, 4), st.floats(0, 1), st.sampled_from([0, 1]))
-def test_reconciled_and_profit_share_leave_no_surplus(seed, meshed, shunts, dgs, share, residential):
+@given(
+    seeds, st.booleans(), st.booleans(), st.integers(0, 4), st.floats(0, 1), st.sampled_from([0, 1])
+)
+def test_reconciled_and_profit_share_leave_no_surplus(
+    seed, meshed, shunts, dgs, share, residential
+):
     case = random_feeder(seed, meshed=meshed, shunts=shunts, taps=shunts, dgs=dgs)
     case = case.update("loads", case.loads.index, residential_share=residential)
     comparison = market.compare(case, ["mlc-reconciled", "profit-share"], dg_share=share)
@@ -54,7 +58,9 @@ def test_a_lossless_network_has_nothing_to_reconcile():
 
 @pytest.mark.parametrize("shunt", [{"shunt_mw": 3.0}, {"shunt_mvar": 25.0}])
 def test_shunts_that_spoil_the_reconciliation_factor_are_handled_openly(shunt):
-    case = two_buses(1.0, {"r_pu": 0.02}).update("buses", 2, **shunt).update("loads", "L1", q_mvar=5)
+    case = (
+        two_buses(1.0, {"r_pu": 0.02}).update("buses", 2, **shunt).update("loads", "L1", q_mvar=5)
+    )
     result = market.clear(case.update("buses", 1, vm_min_pu=1, vm_max_pu=1), "mlc-reconciled")
     assert result.details["reconciliation_factor"] == 0.5
     assert "outside 0 to 5" in result.warnings[0]
@@ -75,9 +81,13 @@ def test_each_island_is_reconciled_on_its_own():
 def test_money_in_equals_money_out_plus_surplus(model):
     comparison = market.compare(rich_case(), model=model)
     for rule, result in comparison.results.items():
-        assert comparison.participants.loc[rule, "income"].sum() == pytest.approx(-result.settlement["surplus"], abs=1e-8)
+        assert comparison.participants.loc[rule, "income"].sum() == pytest.approx(
+            -result.settlement["surplus"], abs=1e-8
+        )
     lmp = comparison.results["lmp"]
-    assert sum(lmp.details["surplus_by_component"].values()) == pytest.approx(lmp.settlement["surplus"], abs=1e-5)
+    assert sum(lmp.details["surplus_by_component"].values()) == pytest.approx(
+        lmp.settlement["surplus"], abs=1e-5
+    )
     costs = lmp.generators["cost"].sum() + lmp.dc_lines["cost"].sum() - lmp.loads["benefit"].sum()
     assert costs == pytest.approx(lmp.objective, abs=1e-4)
 
@@ -101,8 +111,12 @@ def test_gains_are_measured_against_lmp():
     comparison = market.compare("feeder33-wind", ["uniform"])
     lmp, uniform = comparison.results.values()
     gains = comparison.participants.loc["uniform", "gain"]
-    assert gains["L18"] == pytest.approx(lmp.loads.loc["L18", "payment"] - uniform.loads.loc["L18", "payment"])
-    assert gains["wind"] == pytest.approx(uniform.generators.loc["wind", "profit"] - lmp.generators.loc["wind", "profit"])
+    assert gains["L18"] == pytest.approx(
+        lmp.loads.loc["L18", "payment"] - uniform.loads.loc["L18", "payment"]
+    )
+    assert gains["wind"] == pytest.approx(
+        uniform.generators.loc["wind", "profit"] - lmp.generators.loc["wind", "profit"]
+    )
     assert gains.sum() == pytest.approx(-comparison.summary.loc["uniform", "surplus_less_lmp"])
 
 
@@ -114,7 +128,9 @@ class Custom:
 
 
 def test_a_users_rule_is_settled_like_ours():
-    capped = Custom(lambda c: market.Prices(c.buses["lmp_p"].clip(upper=42).iloc[::-1], generator_price=40))
+    capped = Custom(
+        lambda c: market.Prices(c.buses["lmp_p"].clip(upper=42).iloc[::-1], generator_price=40)
+    )
     comparison = market.compare("feeder33-wind", [capped])
     prices, result = comparison.prices, comparison.results["custom"]
     assert prices["custom"].equals(prices["lmp"].clip(upper=42))
@@ -147,5 +163,8 @@ def test_kumars_supply_point_prices_follow_from_its_own_losses():
 
 def test_kumars_level_3_gives_the_least_loss():
     case, levels = market.load("feeder33-wind"), reference("kumar2017/table2_wind_levels.csv")
-    losses = [market.clear(case.update("generators", "wind", p_max_mw=mw)).loss_mw for mw in levels["actual_power_mw"]]
+    losses = [
+        market.clear(case.update("generators", "wind", p_max_mw=mw)).loss_mw
+        for mw in levels["actual_power_mw"]
+    ]
     assert np.argmin(losses) == 3

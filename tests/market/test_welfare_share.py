@@ -37,10 +37,14 @@ def test_the_worked_example():
     assert states["unserved_mw"].tolist() == mw([0, 32, 42, 92])
     assert of_all(result, "p_mw") == mw([94, 27.04, 40, 81.04])
     assert result.loads["scheduled_mw"].tolist() == mw([40, 92])
-    assert [*result.generators["cost"], *result.loads["benefit"]] == money([940, 1081.6, 1200, 5973.92])
+    assert [*result.generators["cost"], *result.loads["benefit"]] == money(
+        [940, 1081.6, 1200, 5973.92]
+    )
     assert [details["welfare"], details["outage_blind_welfare"]] == money([4828.32, 4770])
     assert list(details["counterfactuals"].values()) == money([2340, 5051.6, 6894])
-    assert result.branches.loc["line", ["p_from_mw", "reference_capacity_mw"]].tolist() == mw([54, 160])
+    assert result.branches.loc["line", ["p_from_mw", "reference_capacity_mw"]].tolist() == mw(
+        [54, 160]
+    )
     assert list(details["group_profits"].values()) == money([1919.53, 1919.53, 989.25])
     assert details["average_price"] == mw(32.56)
     assert [*result.buses["usage"], *result.loads["usage_share"]] == mw([0, 1, 0, 1])
@@ -56,11 +60,41 @@ def test_the_worked_example():
 @pytest.mark.parametrize(
     ("case", "profits", "prices", "sides", "mode"),
     [
-        (EXAMPLE.configure("reliability", shares="own_gap"), [1844.34, 1929.63, 1054.35], [26.24, 51.76], [0, 0], "prices"),
-        (EXAMPLE.configure("reliability", settlement="exact"), [1919.53, 1919.53, 989.25], [30.30, 47.52], [11.8, -203.3], "exact"),
-        (EXAMPLE.update("loads", "L1", bid_usd_mwh=20), [1562.49, 1562.49, 953.33], [31.79, 50.82], [167.9, -292.7], "side payments"),
-        (EXAMPLE.update("branches", "line", annuity_usd_mwh=60), [1040.03, 1040.03, -527.73], [12.58, 69.48], [0, 0], "prices"),
-        (EXAMPLE.update("branches", "line", annuity_usd_mwh=72.872), [1170, 1170, -1560], [14.73, 66.81], [0, 0], "prices"),
+        (
+            EXAMPLE.configure("reliability", shares="own_gap"),
+            [1844.34, 1929.63, 1054.35],
+            [26.24, 51.76],
+            [0, 0],
+            "prices",
+        ),
+        (
+            EXAMPLE.configure("reliability", settlement="exact"),
+            [1919.53, 1919.53, 989.25],
+            [30.30, 47.52],
+            [11.8, -203.3],
+            "exact",
+        ),
+        (
+            EXAMPLE.update("loads", "L1", bid_usd_mwh=20),
+            [1562.49, 1562.49, 953.33],
+            [31.79, 50.82],
+            [167.9, -292.7],
+            "side payments",
+        ),
+        (
+            EXAMPLE.update("branches", "line", annuity_usd_mwh=60),
+            [1040.03, 1040.03, -527.73],
+            [12.58, 69.48],
+            [0, 0],
+            "prices",
+        ),
+        (
+            EXAMPLE.update("branches", "line", annuity_usd_mwh=72.872),
+            [1170, 1170, -1560],
+            [14.73, 66.81],
+            [0, 0],
+            "prices",
+        ),
     ],
 )
 def test_the_five_variants(case, profits, prices, sides, mode):
@@ -80,12 +114,18 @@ def test_lmp_is_settled_state_by_state():
     assert rows.loc["G1", "lmp_profit"] == money(0)
     assert rows.loc["L1", "lmp_profit"] == money(1200 - 40 * 10)
     assert rows.loc["G1", "gain"] == money(1610.0)
-    assert rows["gain"].sum() == pytest.approx(-comparison.summary.loc["welfare-share", "surplus_less_lmp"])
+    assert rows["gain"].sum() == pytest.approx(
+        -comparison.summary.loc["welfare-share", "surplus_less_lmp"]
+    )
     assert comparison.results["welfare-share"].details["gain_over_outage_blind"] == money(58.32)
 
 
 def test_indices_by_bus_and_for_the_system():
-    result = shared(EXAMPLE.update("branches", "line", forced_outage_rate=None, failures_per_yr=1, repair_h=8760 / 9))
+    result = shared(
+        EXAMPLE.update(
+            "branches", "line", forced_outage_rate=None, failures_per_yr=1, repair_h=8760 / 9
+        )
+    )
     assert result.buses["lolp"].tolist() == pytest.approx([0, 0.28])
     assert result.details["lole_h_per_yr"] == pytest.approx(0.28 * 8760)
     assert result.buses.loc[2, "eens_mwh_per_yr"] / 8760 == mw(10.96)
@@ -116,7 +156,9 @@ def test_enumeration_reports_what_it_covers():
     assert result.details["coverage"] == pytest.approx(0.98)
     assert "cover only 98.0%" in result.warnings[0]
     with pytest.raises(market.RuleNotApplicableError, match="lower `order`"):
-        shared(market.load("rts24-reliability").configure("reliability", states="enumerate", order=4))
+        shared(
+            market.load("rts24-reliability").configure("reliability", states="enumerate", order=4)
+        )
 
 
 def random_network(seed, outages=True):
@@ -145,9 +187,18 @@ def random_network(seed, outages=True):
          "bid_usd_mw2h": -sometimes(0.6), "interruption_usd_mwh": sometimes(300)}
         for _ in range(rng.integers(1, 5))
     ]  # fmt: skip
-    options = {"shares": rng.choice(["paper", "own_gap"]), "settlement": rng.choice(["prices", "prices", "exact"])}
+    options = {
+        "shares": rng.choice(["paper", "own_gap"]),
+        "settlement": rng.choice(["prices", "prices", "exact"]),
+    }
     options = {key: str(value) for key, value in options.items()}
-    return market.Case(buses={"bus": range(size)}, branches=lines, generators=units, loads=loads, reliability=options)
+    return market.Case(
+        buses={"bus": range(size)},
+        branches=lines,
+        generators=units,
+        loads=loads,
+        reliability=options,
+    )
 
 
 @settings(max_examples=40)
@@ -156,12 +207,24 @@ def test_profits_sum_to_welfare_and_nobody_expects_a_loss(seed):
     result = shared(random_network(seed))
     details, states = result.details, result.table("states")
     welfare, line_cost = states["probability"] @ states["welfare"], details["line_cost"]
-    by_group = [result.generators["profit"].sum(), result.loads["profit"].sum(), result.settlement["surplus"] - line_cost]
+    by_group = [
+        result.generators["profit"].sum(),
+        result.loads["profit"].sum(),
+        result.settlement["surplus"] - line_cost,
+    ]
     assert by_group == pytest.approx(list(details["group_profits"].values()), abs=1e-4)
     assert sum(by_group) == pytest.approx(welfare, abs=1e-2)
     assert min(of_all(result, "profit")) > -1e-5
     absent, unlimited, reference = details["counterfactuals"].values()
-    assert min(absent, unlimited - welfare, reference - max(welfare, absent), welfare - absent + line_cost) > -1e-2
+    assert (
+        min(
+            absent,
+            unlimited - welfare,
+            reference - max(welfare, absent),
+            welfare - absent + line_cost,
+        )
+        > -1e-2
+    )
     assert details["gain_over_outage_blind"] > -1e-2
 
 
@@ -169,16 +232,22 @@ def test_profits_sum_to_welfare_and_nobody_expects_a_loss(seed):
 def test_without_outages_stage_one_is_the_dc_welfare_opf(seed):
     case = random_network(seed, outages=False)
     details = shared(case).details
-    assert details["welfare"] + details["line_cost"] == pytest.approx(-market.clear(case, model="dc").objective, abs=0.05)
+    assert details["welfare"] + details["line_cost"] == pytest.approx(
+        -market.clear(case, model="dc").objective, abs=0.05
+    )
 
 
 def test_equal_offers_share_pro_rata():
-    case = EXAMPLE.update("generators", "G1", p_max_mw=200).add("generators", bus=1, p_max_mw=50, cost_usd_mwh=10, forced_outage_rate=0)
+    case = EXAMPLE.update("generators", "G1", p_max_mw=200).add(
+        "generators", bus=1, p_max_mw=50, cost_usd_mwh=10, forced_outage_rate=0
+    )
     assert shared(case).generators.loc[["G1", "G3"], "p_mw"].tolist() == mw([94 * 0.8, 94 * 0.2])
 
 
 def test_piecewise_offers_are_taken():
-    case = EXAMPLE.update("generators", "G1", cost_usd_mwh=None, cost_points=[(0, 0), (100, 1000), (250, 9000)])
+    case = EXAMPLE.update(
+        "generators", "G1", cost_usd_mwh=None, cost_points=[(0, 0), (100, 1000), (250, 9000)]
+    )
     assert shared(case).details["welfare"] == money(4828.32)
 
 
@@ -191,7 +260,11 @@ def test_if_nobody_trades_there_are_no_prices():
 
 def test_what_a_case_lacks_is_named():
     reason = market.compare("case5_pjm").skipped["welfare-share"]
-    for words in ("a bid or voll_usd_mwh for each load (L2, L3, L4)", "forced_outage_rate", "annuity_usd_mwh"):
+    for words in (
+        "a bid or voll_usd_mwh for each load (L2, L3, L4)",
+        "forced_outage_rate",
+        "annuity_usd_mwh",
+    ):
         assert words in reason
 
 
@@ -213,10 +286,16 @@ def test_rts24_clears_and_saves(tmp_path):
 
 def test_rts_generation_adequacy_at_the_peak():
     found = market.adequacy("rts24-reliability", [1.0])
-    assert (found.lolp, found.eens_mwh) == (pytest.approx(0.084578, abs=5e-7), pytest.approx(14.6937, abs=5e-5))
+    assert (found.lolp, found.eens_mwh) == (
+        pytest.approx(0.084578, abs=5e-7),
+        pytest.approx(14.6937, abs=5e-5),
+    )
 
 
 @pytest.mark.skipif(not RTS79.exists(), reason="the RTS-79 hourly load may not be redistributed")
 def test_rts79_has_its_published_indices():
     found = market.adequacy("rts24-reliability", pd.read_csv(RTS79 / "hourly.csv")["load_pu"])
-    assert (found.lole_h, found.eens_mwh) == (pytest.approx(9.39418, abs=1e-5), pytest.approx(1176, abs=0.5))
+    assert (found.lole_h, found.eens_mwh) == (
+        pytest.approx(9.39418, abs=1e-5),
+        pytest.approx(1176, abs=0.5),
+    )

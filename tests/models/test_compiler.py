@@ -86,9 +86,23 @@ def general_model():
     m.shared = pyo.Expression(expr=m.x["a"] * m.y)
     with templating():
         m.products = pyo.Constraint(m.pairs, rule=lambda m, i, j: m.x[i] * pyo.exp(m.x[j]) <= m.k)
-        m.scaled = pyo.Constraint(m.items_, rule=lambda m, i: m.w[i] * sum(m.x[j] ** 3 for j in m.items_) >= 1)
-        m.nested = pyo.Constraint(m.items_, rule=lambda m, i: sum(m.x[j] for j in m.items_) ** 2 == m.x[i])
-    functions = [pyo.sin, pyo.cos, pyo.tan, pyo.asin, pyo.acos, pyo.atan, pyo.log, pyo.log10, pyo.sqrt]
+        m.scaled = pyo.Constraint(
+            m.items_, rule=lambda m, i: m.w[i] * sum(m.x[j] ** 3 for j in m.items_) >= 1
+        )
+        m.nested = pyo.Constraint(
+            m.items_, rule=lambda m, i: sum(m.x[j] for j in m.items_) ** 2 == m.x[i]
+        )
+    functions = [
+        pyo.sin,
+        pyo.cos,
+        pyo.tan,
+        pyo.asin,
+        pyo.acos,
+        pyo.atan,
+        pyo.log,
+        pyo.log10,
+        pyo.sqrt,
+    ]
     m.unary = pyo.ConstraintList()
     for function in functions:
         m.unary.add((0, function(m.x["a"] * m.x["b"]), 2))
@@ -110,7 +124,9 @@ def test_mutable_parameters_change_without_compiling_again():
     model.w["b"], model.k = 10.0, 4.0
     problem = compiled.problem()
     callbacks.set_parameters(problem.parameters)
-    assert callbacks.constraints(problem.x_start)[compiled.rows("scaled")][1] == pytest.approx(30 * 0.4**3)
+    assert callbacks.constraints(problem.x_start)[compiled.rows("scaled")][1] == pytest.approx(
+        30 * 0.4**3
+    )
     assert list(problem.row_upper[compiled.rows("products")]) == [4, 4]
 
 

@@ -26,7 +26,9 @@ def serving_value(shortfall):
     return float(re.search(r"; (\S+) \S+ would serve", shortfall.message)[1])
 
 
-@pytest.mark.parametrize("options", [{}, {"model": "dc"}, {"flow_limit": "active"}, {"flow_limit": "current"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"model": "dc"}, {"flow_limit": "active"}, {"flow_limit": "current"}]
+)
 def test_an_overloaded_line_is_named_with_the_rating_that_would_serve(options):
     case = two_buses(100, {"id": "tie", "rating_mva": 50, "r_pu": 0.01})
     error = failure(case, **options)
@@ -35,7 +37,10 @@ def test_an_overloaded_line_is_named_with_the_rating_that_would_serve(options):
     assert "bus 1 to 2" in line.message
     assert not of_kind(error, "voltage")
     rating = serving_value(line)
-    assert market.clear(case.update("branches", "tie", rating_mva=rating), **options).status == "optimal"
+    assert (
+        market.clear(case.update("branches", "tie", rating_mva=rating), **options).status
+        == "optimal"
+    )
     failure(case.update("branches", "tie", rating_mva=rating * 0.999), **options)
     assert ("not a proof" in str(error)) == ("model" not in options)
 
@@ -69,7 +74,9 @@ def test_a_voltage_that_must_rise_too_far_is_named():
 @both_models
 def test_more_load_than_capacity_gives_the_deficit(model):
     error = failure(two_buses(260), model=model)
-    assert [(s.kind, round(s.amount, 4), s.unit) for s in error.shortfalls] == [("deficit", 60, "MW")]
+    assert [(s.kind, round(s.amount, 4), s.unit) for s in error.shortfalls] == [
+        ("deficit", 60, "MW")
+    ]
     assert "60 MW" in str(error)
 
 
@@ -87,7 +94,9 @@ def test_a_lack_of_reactive_power_is_named():
 
 @both_models
 def test_a_load_behind_an_open_line_is_named(model):
-    error = failure(market.load("feeder33").update("branches", "B17", in_service=False), model=model)
+    error = failure(
+        market.load("feeder33").update("branches", "B17", in_service=False), model=model
+    )
     assert [(s.element, s.amount) for s in error.shortfalls] == [(18, pytest.approx(0.09))]
     assert "bus 18 has 0.09 MW" in str(error)
 
@@ -102,14 +111,18 @@ def test_an_empty_bus_behind_an_open_line_has_no_price():
 @both_models
 def test_with_a_value_of_lost_load_it_is_shed_at_that_price(model):
     result = market.clear(two_buses(260).configure(voll_usd_mwh=3000), model=model)
-    assert result.loads.loc["L1", ["p_mw", "shed_mw"]].tolist() == pytest.approx([200, 60], abs=1e-5)
+    assert result.loads.loc["L1", ["p_mw", "shed_mw"]].tolist() == pytest.approx(
+        [200, 60], abs=1e-5
+    )
     assert result.buses["lmp_p"].tolist() == pytest.approx([3000, 3000], abs=1e-4)
     assert result.objective == pytest.approx(200 * 10 + 60 * 3000)
     assert "60 MW" in result.warnings[0]
 
 
 def test_the_cheapest_load_is_shed_first_and_a_cut_off_load_whole():
-    case = two_buses(150).configure(voll_usd_mwh=3000).add("loads", bus=2, p_mw=90, voll_usd_mwh=500)
+    case = (
+        two_buses(150).configure(voll_usd_mwh=3000).add("loads", bus=2, p_mw=90, voll_usd_mwh=500)
+    )
     case = case.add("buses", bus=3).add("loads", bus=3, p_mw=7)
     result = market.clear(case)
     assert result.loads["shed_mw"].tolist() == pytest.approx([0, 40, 7], abs=1e-5)
@@ -125,7 +138,9 @@ def test_a_solver_that_gives_up_is_not_called_infeasible():
 
 
 def test_a_market_without_a_floor_to_its_cost_says_so():
-    units = [{"bus": 1, "p_min_mw": -np.inf, "p_max_mw": np.inf, "cost_usd_mwh": c} for c in (10, 20)]
+    units = [
+        {"bus": 1, "p_min_mw": -np.inf, "p_max_mw": np.inf, "cost_usd_mwh": c} for c in (10, 20)
+    ]
     with pytest.raises(market.SolverError, match="without end"):
         market.clear(two_buses(generators=units), model="dc")
 
@@ -168,7 +183,9 @@ def test_a_branch_without_impedance_is_refused_by_name():
 
 
 @both_models
-@pytest.mark.parametrize(("load_mw", "price", "cost"), [(75, 30, 1250), (25, 10, 250), (50, 30, 500)])
+@pytest.mark.parametrize(
+    ("load_mw", "price", "cost"), [(75, 30, 1250), (25, 10, 250), (50, 30, 500)]
+)
 def test_piecewise_points_are_total_cost(model, load_mw, price, cost):
     units = [{"bus": 1, "p_max_mw": 100, "cost_points": [(0, 0), (50, 500), (100, 2000)]}]
     result = market.clear(two_buses(load_mw, generators=units), model=model)
@@ -181,7 +198,13 @@ def test_piecewise_points_are_total_cost(model, load_mw, price, cost):
 @both_models
 @pytest.mark.parametrize(
     ("first_offer", "load_mw", "price", "is_unique"),
-    [(-15, 60, -15, True), (10, 0, 10, False), (10, 100, 30, False), (10, 150, 30, False), (10, 99.9, 10, True)],
+    [
+        (-15, 60, -15, True),
+        (10, 0, 10, False),
+        (10, 100, 30, False),
+        (10, 150, 30, False),
+        (10, 99.9, 10, True),
+    ],
     ids=["negative offer", "zero load", "at a unit's limit", "at all capacity", "just below"],
 )
 def test_prices_at_the_edges(model, first_offer, load_mw, price, is_unique):

@@ -23,14 +23,19 @@ LOAD_MODELS = [
 
 @pytest.mark.parametrize(
     ("name", "feeder", "loss_kw", "factor"),
-    [("feeder33", "baran_wu_33", 202.677126, 0.46355541), ("feeder69", "baran_wu_69", 224.991694, 0.45744673)],
+    [
+        ("feeder33", "baran_wu_33", 202.677126, 0.46355541),
+        ("feeder69", "baran_wu_69", 224.991694, 0.45744673),
+    ],
 )
 def test_loss_factors_equal_the_reference(name, feeder, loss_kw, factor):
     expected = reference("feeders/loss_factors.csv").query("feeder == @feeder")
     result = market.clear(name, "mlc-reconciled")
     columns = ["vm_pu", "mlc_p", "mlc_q"]
     np.testing.assert_allclose(result.buses[columns], expected[columns], atol=1e-7, rtol=0)
-    np.testing.assert_allclose(result.buses["loss_share_mw"] * 1000, expected["loss_share_kw"], atol=1e-5, rtol=0)
+    np.testing.assert_allclose(
+        result.buses["loss_share_mw"] * 1000, expected["loss_share_kw"], atol=1e-5, rtol=0
+    )
     assert result.loss_mw * 1000 == pytest.approx(loss_kw, abs=1e-5)
     assert result.details["reconciliation_factor"] == pytest.approx(factor, abs=1e-7)
 
@@ -49,7 +54,10 @@ def test_loss_factors_equal_finite_differences(seed, meshed, shunts_and_taps, lo
     case = random_feeder(seed, meshed=meshed, shunts=shunts_and_taps, taps=shunts_and_taps)
     network = Network.of(case.update("loads", case.loads.index, **load_model))
     flow, size = PowerFlow(network), len(network.buses)
-    demand, flat = network.loads["p_mw"] + 1j * network.loads["q_mvar"], np.ones(size, dtype=complex)
+    demand, flat = (
+        network.loads["p_mw"] + 1j * network.loads["q_mvar"],
+        np.ones(size, dtype=complex),
+    )
 
     def loss_mw(extra):
         return flow.outflow_mva(flow.solve(flat, demand, -extra)).real.sum()
@@ -66,7 +74,9 @@ def test_loss_shares_sum_to_the_loss(seed, meshed, shunts, taps):
     case = random_feeder(seed, meshed=meshed, shunts=shunts, taps=taps, dgs=2)
     solution = Opf(Network.of(case), "ac").solve()
     branches, buses = solution.tables["branches"], solution.network.buses
-    loss_mw = (branches["p_from_mw"] + branches["p_to_mw"]).sum() + buses["shunt_mw"] @ solution.buses["vm_pu"] ** 2
+    loss_mw = (branches["p_from_mw"] + branches["p_to_mw"]).sum() + buses[
+        "shunt_mw"
+    ] @ solution.buses["vm_pu"] ** 2
     assert LossShares(solution.network)(solution.voltage).sum() == pytest.approx(loss_mw, abs=1e-10)
 
 
@@ -75,7 +85,11 @@ def test_loss_shares_sum_to_the_loss(seed, meshed, shunts, taps):
     [
         (LOAD_MODELS[1], lambda v: 0.4 * v**2 + 0.3 * v + 0.3, lambda v: v**2),
         (LOAD_MODELS[2], lambda v: v**1.3, lambda v: v**3),
-        (LOAD_MODELS[3], lambda v: 0.5 * v**0.92 + 0.2 * v**0.18 + 0.3 * v**1.51, lambda v: 0.5 * v**4.04 + 0.2 * v**6 + 0.3 * v**3.4),
+        (
+            LOAD_MODELS[3],
+            lambda v: 0.5 * v**0.92 + 0.2 * v**0.18 + 0.3 * v**1.51,
+            lambda v: 0.5 * v**4.04 + 0.2 * v**6 + 0.3 * v**3.4,
+        ),
     ],
 )
 def test_loads_draw_and_pay_by_their_voltage(model, p_factor, q_factor):
@@ -84,11 +98,19 @@ def test_loads_draw_and_pay_by_their_voltage(model, p_factor, q_factor):
     bus, load = result.buses.loc[18], result.loads.loc["L18"]
     assert load["p_mw"] == pytest.approx(0.09 * p_factor(bus["vm_pu"]), rel=1e-12)
     assert load["q_mvar"] == pytest.approx(0.04 * q_factor(bus["vm_pu"]), rel=1e-12)
-    assert load["payment"] == pytest.approx(load["p_mw"] * bus["lmp_p"] + load["q_mvar"] * bus["lmp_q"])
+    assert load["payment"] == pytest.approx(
+        load["p_mw"] * bus["lmp_p"] + load["q_mvar"] * bus["lmp_q"]
+    )
 
 
 def test_class_exponents_can_be_overridden():
     base = {"network": {"case": "feeder33"}}
-    by_class = market.scenario(**base, all={"loads": {"industrial_share": 1}}, settings={"class_exponents": {"industrial": [2, 1]}})
+    by_class = market.scenario(
+        **base,
+        all={"loads": {"industrial_share": 1}},
+        settings={"class_exponents": {"industrial": [2, 1]}},
+    )
     by_zip = market.scenario(**base, all={"loads": {"p_impedance_share": 1, "q_current_share": 1}})
-    assert market.clear(by_class).objective == pytest.approx(market.clear(by_zip).objective, rel=1e-12)
+    assert market.clear(by_class).objective == pytest.approx(
+        market.clear(by_zip).objective, rel=1e-12
+    )

@@ -11,7 +11,9 @@ from models.opf import engine
 from tests.helpers import COMPONENTS, MATPOWER, cost_slope, rich_case, two_buses
 
 
-@pytest.mark.parametrize("options", [{}, {"flow_limit": "active"}, {"flow_limit": "current"}, {"model": "dc"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"flow_limit": "active"}, {"flow_limit": "current"}, {"model": "dc"}]
+)
 def test_lmp_is_the_change_in_cost_when_load_is_nudged(options):
     case = rich_case()
     result = market.clear(case, **options)
@@ -42,7 +44,9 @@ def test_shadow_price_is_the_saving_from_more_room(name, options, kind, table, f
     limit = limits[(limits["kind"] == kind) & ~limits.index.str.startswith("lower")].iloc[0]
     step = 1e-4 * limit["value"]
     tight, loose = (
-        market.clear(case.update(table, limit["element"], **{field: limit["value"] + change}), **options)
+        market.clear(
+            case.update(table, limit["element"], **{field: limit["value"] + change}), **options
+        )
         for change in (-step, step)
     )
     saving = (tight.objective - loose.objective) / (2 * step)
@@ -51,7 +55,13 @@ def test_shadow_price_is_the_saving_from_more_room(name, options, kind, table, f
 
 def renumbered_and_shuffled(case, seed):
     rng = np.random.default_rng(seed)
-    new_id = dict(zip(case.buses.index, rng.choice(10**6, len(case.buses), replace=False).tolist(), strict=True))
+    new_id = dict(
+        zip(
+            case.buses.index,
+            rng.choice(10**6, len(case.buses), replace=False).tolist(),
+            strict=True,
+        )
+    )
     tables = {"buses": case.buses.rename(index=new_id).sample(frac=1, random_state=seed)}
     for name in ("generators", "loads", "branches", "dc_lines"):
         table = getattr(case, name).sample(frac=1, random_state=seed)
@@ -77,7 +87,9 @@ def test_prices_do_not_depend_on_base_mva(factor):
     branches[["b_pu", "g_pu"]] /= factor
     other = case.replace(base_mva=case.base_mva * factor, branches=branches)
     columns = ["lmp_p", "lmp_q", *COMPONENTS]
-    np.testing.assert_allclose(market.clear(other).buses[columns], market.clear(case).buses[columns], atol=1e-4)
+    np.testing.assert_allclose(
+        market.clear(other).buses[columns], market.clear(case).buses[columns], atol=1e-4
+    )
 
 
 def test_moving_the_reference_changes_the_parts_and_not_the_total():
@@ -96,7 +108,9 @@ def test_dc_congestion_is_shadow_price_times_shift_factor():
     case = market.Case(
         buses=[{"bus": 1, "is_reference": True}, {"bus": 2}, {"bus": 3}],
         branches=lines,
-        generators=[{"bus": bus, "p_max_mw": 500, "cost_usd_mwh": cost} for bus, cost in [(1, 10), (2, 20)]],
+        generators=[
+            {"bus": bus, "p_max_mw": 500, "cost_usd_mwh": cost} for bus, cost in [(1, 10), (2, 20)]
+        ],
         loads=[{"bus": 3, "p_mw": 150}],
     )
     result = market.clear(case, model="dc")
@@ -110,14 +124,18 @@ def test_causes_add_up_to_their_components():
     result = market.clear("case5_pjm")
     totals = result.causes.groupby(["bus", "component"])["amount"].sum().unstack().fillna(0)
     for component in ("congestion", "voltage"):
-        np.testing.assert_allclose(totals[component], result.buses.loc[totals.index, component], atol=1e-4)
+        np.testing.assert_allclose(
+            totals[component], result.buses.loc[totals.index, component], atol=1e-4
+        )
 
 
 @pytest.mark.parametrize("model", ["ac", "dc"])
 def test_a_users_constraint_is_cleared_and_gets_its_own_component(model):
     def cleared(case):
         problem = market.formulate(case, model=model)
-        problem.model.corridor = pyo.Constraint(expr=problem.flow_mw("B1") + problem.flow_mw("B2") <= 230)
+        problem.model.corridor = pyo.Constraint(
+            expr=problem.flow_mw("B1") + problem.flow_mw("B2") <= 230
+        )
         return problem.clear()
 
     case = market.load("case14_ieee")
@@ -134,7 +152,9 @@ def test_a_users_constraint_is_cleared_and_gets_its_own_component(model):
 def test_a_change_to_the_model_after_a_clear_counts():
     problem = market.formulate("case5_pjm")
     model, before = problem.model, problem.clear()
-    assert model.pg["G5"].value * model.base_mva == pytest.approx(before.generators.loc["G5", "p_mw"])
+    assert model.pg["G5"].value * model.base_mva == pytest.approx(
+        before.generators.loc["G5", "p_mw"]
+    )
     model.cap = pyo.Constraint(expr=model.pg["G5"] * model.base_mva <= 400)
     assert problem.clear().generators.loc["G5", "p_mw"] == pytest.approx(400, abs=1e-5)
     with pytest.raises(market.InputError, match="drop your changes"):

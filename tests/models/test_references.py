@@ -23,14 +23,20 @@ def test_prices_and_objective_equal_matpowers(name, model, objective):
     np.testing.assert_allclose(buses[COMPONENTS].sum(axis=1), buses["lmp_p"], atol=1e-6, rtol=0)
 
 
-@pytest.mark.parametrize(("topology", "wind_mw"), list(WIND.groupby(["topology", "wind_mw"]).groups))
+@pytest.mark.parametrize(
+    ("topology", "wind_mw"), list(WIND.groupby(["topology", "wind_mw"]).groups)
+)
 def test_feeder_with_wind_equals_matpowers(topology, wind_mw):
     expected = WIND[(WIND["topology"] == topology) & (WIND["wind_mw"] == wind_mw)]
     case = market.load("feeder33-wind" + "-meshed" * (topology == "meshed"))
-    result = market.clear(case.update("generators", "wind", p_max_mw=wind_mw, in_service=wind_mw > 0))
+    result = market.clear(
+        case.update("generators", "wind", p_max_mw=wind_mw, in_service=wind_mw > 0)
+    )
     first = expected.iloc[0]
     assert result.objective == pytest.approx(first["objective"], abs=1e-4)
-    assert result.generators.loc["substation", "p_mw"] == pytest.approx(first["import_mw"], abs=1e-4)
+    assert result.generators.loc["substation", "p_mw"] == pytest.approx(
+        first["import_mw"], abs=1e-4
+    )
     assert result.loss_mw * 1000 == pytest.approx(first["loss_kw"], abs=1e-4)
     columns = ["lmp_p", "lmp_q"]
     np.testing.assert_allclose(result.buses[columns], expected[columns], atol=1e-4, rtol=0)

@@ -53,7 +53,10 @@ def test_all_faults_are_listed_at_once():
         (lambda c: c.update("load", "L1", p_mw=1), "Write 'loads'"),
         (lambda c: c.update("loads", "L1", p_mw=float("inf")), "finite"),
         (lambda c: c.update("loads", "L1", p_mw=None), "p_mw is missing"),
-        (lambda c: c.update("loads", "L1", p_exponent=1, residential_share=1), "more than one voltage model"),
+        (
+            lambda c: c.update("loads", "L1", p_exponent=1, residential_share=1),
+            "more than one voltage model",
+        ),
         (lambda c: c.update("loads", "L1", bid_points=[(0, 0), (1, 1), (2, 9)]), "must never rise"),
         (lambda c: c.update("branches", "B1", r_ohm=1), "needs the voltage of bus 2"),
         (lambda c: c.update("branches", "B1", to_bus=1), "both ends"),
@@ -85,7 +88,19 @@ def test_check_warns_of_likely_slips():
     assert "$/kWh" in market.check(cents).warnings[0]
 
 
-@pytest.mark.parametrize("name", ["case9", "case33bw", "case69", "case118zh", "case141", "case300", "case1197", "pglib_opf_case179_goc"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "case9",
+        "case33bw",
+        "case69",
+        "case118zh",
+        "case141",
+        "case300",
+        "case1197",
+        "pglib_opf_case179_goc",
+    ],
+)
 def test_check_does_not_cry_wolf(name):
     assert market.check(named_case(name)).warnings == ()
 

@@ -12,23 +12,107 @@ from scenarios.readers.matpower import evaluator, syntax
 from scenarios.readers.matpower.convert import to_case
 from tests.scenarios.test_matpower_reader import case_text
 
-PIECES = (
-    "mpc.bus mpc.gen mpc.branch mpc.gencost mpc.baseMVA mpc.dcline mpc.bus_name x PD end if else "
-    "elseif return define_constants idx_bus zeros ones size find sqrt isinf Inf NaN pi true "
-    "( ) [ ] { } ; , : = == ' '' \" + - * / ^ .* .^ ~ & || < ... % %{ %} 0 1 2 -1 0.5 1e308 1e-320 4e6"
-).split() + [" ", "\n", "[]", "'a'", "(:, :)", "é"]
+PIECES = [
+    "mpc.bus",
+    "mpc.gen",
+    "mpc.branch",
+    "mpc.gencost",
+    "mpc.baseMVA",
+    "mpc.dcline",
+    "mpc.bus_name",
+    "x",
+    "PD",
+    "end",
+    "if",
+    "else",
+    "elseif",
+    "return",
+    "define_constants",
+    "idx_bus",
+    "zeros",
+    "ones",
+    "size",
+    "find",
+    "sqrt",
+    "isinf",
+    "Inf",
+    "NaN",
+    "pi",
+    "true",
+    "(",
+    ")",
+    "[",
+    "]",
+    "{",
+    "}",
+    ";",
+    ",",
+    ":",
+    "=",
+    "==",
+    "'",
+    "''",
+    '"',
+    "+",
+    "-",
+    "*",
+    "/",
+    "^",
+    ".*",
+    ".^",
+    "~",
+    "&",
+    "||",
+    "<",
+    "...",
+    "%",
+    "%{",
+    "%}",
+    "0",
+    "1",
+    "2",
+    "-1",
+    "0.5",
+    "1e308",
+    "1e-320",
+    "4e6",
+    " ",
+    "\n",
+    "[]",
+    "'a'",
+    "(:, :)",
+    "é",
+]
 
 
 def expression(rng, depth=0):
     def inner():
         return expression(rng, depth + 1)
 
-    leaves = ["0", "1", "2", "-1", "0.5", "1e308", "Inf", "NaN", "[]", "end", "'a'", "{1}", "x", "mpc.bus", "true"]
+    leaves = [
+        "0",
+        "1",
+        "2",
+        "-1",
+        "0.5",
+        "1e308",
+        "Inf",
+        "NaN",
+        "[]",
+        "end",
+        "'a'",
+        "{1}",
+        "x",
+        "mpc.bus",
+        "true",
+    ]
     if depth > 3 or rng.random() < 0.3:
         return rng.choice(leaves)
     return rng.choice(
         [
-            lambda: f"{inner()} {rng.choice(['+', '-', '*', './', '.^', '==', '&', ':'])} {inner()}",
+            lambda: (
+                f"{inner()} {rng.choice(['+', '-', '*', './', '.^', '==', '&', ':'])} {inner()}"
+            ),
             lambda: f"[{inner()}{rng.choice([' ', ';', ','])}{inner()}]",
             lambda: f"{rng.choice(['zeros', 'size', 'x', 'mpc.gen'])}({inner()}, {inner()})",
             lambda: f"{rng.choice(['find', 'sqrt', 'x', '~', '-'])}({inner()})",
@@ -45,7 +129,14 @@ def mutated(rng):
             source = source[:at] + rng.choice(PIECES) + source[at + rng.choice([0, 1, 3]) :]
         return source
     target = rng.choice(PIECES[:8])
-    index = rng.choice(["", f"({rng.randint(1, 2)}, {rng.randint(1, 14)})", f"({expression(rng, 2)}, :)", f"({expression(rng, 2)})"])
+    index = rng.choice(
+        [
+            "",
+            f"({rng.randint(1, 2)}, {rng.randint(1, 14)})",
+            f"({expression(rng, 2)}, :)",
+            f"({expression(rng, 2)})",
+        ]
+    )
     return f"{source}{target}{index} = {expression(rng)};"
 
 

@@ -15,7 +15,10 @@ GENCOST = ["2 0 0 3 0.01 20 5"]
 
 def case_text(extra="", bus=BUS, gen=GEN, branch=BRANCH, gencost=GENCOST):
     matrices = {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
-    blocks = [f"mpc.{name} = [\n" + "".join(f"\t{row};\n" for row in rows) + "];\n" for name, rows in matrices.items()]
+    blocks = [
+        f"mpc.{name} = [\n" + "".join(f"\t{row};\n" for row in rows) + "];\n"
+        for name, rows in matrices.items()
+    ]
     return "function mpc = tiny\nmpc.version = '2';\nmpc.baseMVA = 100;\n" + "".join(blocks) + extra
 
 
@@ -54,9 +57,28 @@ def test_the_if_in_case8387_is_run_when_switched_on(read):
 @pytest.mark.parametrize(
     ("cells", "expected"),
     [
-        ("0 0 0 0 0 1 -360 360", {"rating_mva": np.inf, "tap_ratio": 1, "angle_min_deg": -np.inf, "angle_max_deg": np.inf}),
-        ("1e10 0 0 0 30 1 0 0", {"rating_mva": np.inf, "shift_deg": 30, "angle_min_deg": -np.inf, "angle_max_deg": np.inf}),
-        ("99 0 0 0.95 0 1 0 20", {"rating_mva": 99, "tap_ratio": 0.95, "angle_min_deg": 0, "angle_max_deg": 20}),
+        (
+            "0 0 0 0 0 1 -360 360",
+            {
+                "rating_mva": np.inf,
+                "tap_ratio": 1,
+                "angle_min_deg": -np.inf,
+                "angle_max_deg": np.inf,
+            },
+        ),
+        (
+            "1e10 0 0 0 30 1 0 0",
+            {
+                "rating_mva": np.inf,
+                "shift_deg": 30,
+                "angle_min_deg": -np.inf,
+                "angle_max_deg": np.inf,
+            },
+        ),
+        (
+            "99 0 0 0.95 0 1 0 20",
+            {"rating_mva": 99, "tap_ratio": 0.95, "angle_min_deg": 0, "angle_max_deg": 20},
+        ),
         ("0 0 0 0 0 0 -360 0", {"in_service": False, "angle_min_deg": -np.inf, "angle_max_deg": 0}),
         ("0 0 0 0 0 -1", {"in_service": True, "angle_max_deg": np.inf}),
     ],
@@ -80,9 +102,19 @@ def test_a_type_4_bus_takes_all_that_is_attached_with_it(read):
 
 def test_cost_rows_follow_their_units_and_ncost(read):
     gen = ["1 0 0 9 -9 1 100 -1 200 0", *GEN]
-    gencost = ["0 0 0 0 0 0 0 0 0", "2 0 0 4 4 3 2 1 99", "2 0 0 0 0 0 0 0 0", "2 0 0 2 7 6 99 99 99"]
+    gencost = [
+        "0 0 0 0 0 0 0 0 0",
+        "2 0 0 4 4 3 2 1 99",
+        "2 0 0 0 0 0 0 0 0",
+        "2 0 0 2 7 6 99 99 99",
+    ]
     unit = read(gen=gen, gencost=gencost).generators.loc["G2"]
-    assert unit[["cost_usd_h", "cost_usd_mwh", "cost_usd_mw2h", "cost_higher"]].tolist() == [1, 2, 3, (4,)]
+    assert unit[["cost_usd_h", "cost_usd_mwh", "cost_usd_mw2h", "cost_higher"]].tolist() == [
+        1,
+        2,
+        3,
+        (4,),
+    ]
     assert unit[["q_cost_usd_h", "q_cost_usd_mvarh"]].tolist() == [6, 7]
 
 
@@ -90,8 +122,15 @@ def test_a_dispatchable_load_becomes_a_bid_with_its_reactive_cost(read):
     gencost = ["2 0 0 2 20 0 0 0", "1 0 0 2 -40 -2000 0 0", "2 0 0 0 0 0 0 0", "2 0 0 2 4 0 0 0"]
     case = read(gen=[*GEN, "2 0 0 0 -10 1 100 1 0 -40"], gencost=gencost)
     bid = case.loads.loc["D2"]
-    assert bid[["p_mw", "q_mvar", "bid_points", "bid_usd_mwh"]].tolist() == [40, 10, ((0, 0), (40, 2000)), 1]
-    assert market.clear(case).loads.loc["D2", ["p_mw", "q_mvar", "benefit"]].tolist() == pytest.approx([40, 10, 2040])
+    assert bid[["p_mw", "q_mvar", "bid_points", "bid_usd_mwh"]].tolist() == [
+        40,
+        10,
+        ((0, 0), (40, 2000)),
+        1,
+    ]
+    assert market.clear(case).loads.loc[
+        "D2", ["p_mw", "q_mvar", "benefit"]
+    ].tolist() == pytest.approx([40, 10, 2040])
 
 
 def test_a_unit_that_draws_power_with_two_reactive_limits_stays_a_generator(read):
@@ -101,7 +140,11 @@ def test_a_unit_that_draws_power_with_two_reactive_limits_stays_a_generator(read
 
 
 def test_names_arithmetic_and_comments(read):
-    bus = ["1 3 0 0 0 0 1 1 0 110 1 1.1 0.9", "% 9 1 1 1 0 0 1 1 0 110 1 1.1 0.9", "2, 1, 2330*.91, 1 - 3 -0 0 1 1 ...  more\n 0 12/sqrt(3) 1 1.1 0.9"]
+    bus = [
+        "1 3 0 0 0 0 1 1 0 110 1 1.1 0.9",
+        "% 9 1 1 1 0 0 1 1 0 110 1 1.1 0.9",
+        "2, 1, 2330*.91, 1 - 3 -0 0 1 1 ...  more\n 0 12/sqrt(3) 1 1.1 0.9",
+    ]
     extra = "%{\nmpc.baseMVA = 1;\n%}\nmpc.bus_name = {\n'a;b % c]';\n'O''Hare'; % no ]\n};\n"
     case = read(bus=bus, extra=extra)
     assert case.buses["name"].tolist() == ["a;b % c]", "O'Hare"]

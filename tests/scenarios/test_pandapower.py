@@ -40,16 +40,22 @@ def test_voltages_equal_pandapowers_power_flow(name, tmp_path):
         own = [bus for bus in result.buses.index if not isinstance(bus, str)]
         ours, theirs = result.buses.loc[own], net.res_bus.loc[own]
         np.testing.assert_allclose(ours["vm_pu"], theirs["vm_pu"], atol=1e-7)
-        np.testing.assert_allclose((ours["va_deg"] - theirs["va_degree"] + 180) % 360, 180, atol=1e-5)
+        np.testing.assert_allclose(
+            (ours["va_deg"] - theirs["va_degree"] + 180) % 360, 180, atol=1e-5
+        )
         supplied = result.generators.loc[[f"ext_grid {i}" for i in net.ext_grid.index], "p_mw"]
         np.testing.assert_allclose(supplied, net.res_ext_grid["p_mw"], atol=1e-4)
 
 
 def market_with_everything():
     net = networks.case9()
-    load = pp.create_load(net, 4, 0, controllable=True, min_p_mw=0, max_p_mw=40, min_q_mvar=0, max_q_mvar=0)
+    load = pp.create_load(
+        net, 4, 0, controllable=True, min_p_mw=0, max_p_mw=40, min_q_mvar=0, max_q_mvar=0
+    )
     pp.create_poly_cost(net, load, "load", -26)
-    unit = pp.create_sgen(net, 6, 0, controllable=True, min_p_mw=0, max_p_mw=30, min_q_mvar=-5, max_q_mvar=5)
+    unit = pp.create_sgen(
+        net, 6, 0, controllable=True, min_p_mw=0, max_p_mw=30, min_q_mvar=-5, max_q_mvar=5
+    )
     pp.create_poly_cost(net, unit, "sgen", 12, cp2_eur_per_mw2=0.3)
     pp.create_motor(net, 8, 5, 0.9, efficiency_percent=95, loading_percent=80)
     pp.create_storage(net, 3, 4, 10, q_mvar=1)
@@ -70,7 +76,9 @@ def test_piecewise_costs_and_dc_lines():
     net = networks.case9()
     net.poly_cost = net.poly_cost[net.poly_cost["et"] != "ext_grid"]
     pp.create_pwl_cost(net, 0, "ext_grid", [[10, 50, 10], [50, 250, 30]])
-    pp.create_dcline(net, 3, 7, 10, 2, 0.5, 1, 1, max_p_mw=25, min_q_from_mvar=-3, max_q_from_mvar=4)
+    pp.create_dcline(
+        net, 3, 7, 10, 2, 0.5, 1, 1, max_p_mw=25, min_q_from_mvar=-3, max_q_from_mvar=4
+    )
     case = market.load(net)
     assert case.generators.loc["ext_grid 0", "cost_points"] == ((10, 100), (50, 500), (250, 6500))
     fields = ["p_max_mw", "loss_mw", "loss_share", "q_from_min_mvar", "q_from_max_mvar"]

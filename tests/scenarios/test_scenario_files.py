@@ -51,9 +51,17 @@ def test_a_scenario_changes_a_matpower_network(load):
         all.loads.residential_share = 1
         loads = [{{ id = "L18", p_kw = 10 }}, {{ id = "mill", bus = 18, p_mw = 0.2 }}]
         settings.dg_share = 0.7""")
-    assert case.generators.loc["G1", ["kind", "cost_usd_mwh", "p_min_mw"]].tolist() == ["substation", 40, -0.5]
+    assert case.generators.loc["G1", ["kind", "cost_usd_mwh", "p_min_mw"]].tolist() == [
+        "substation",
+        40,
+        -0.5,
+    ]
     assert case.branches.loc[["B7", "B33"], "in_service"].tolist() == [False, True]
-    assert case.loads.loc["L18", ["p_mw", "q_mvar", "residential_share"]].tolist() == [0.01, 0.04, 1]
+    assert case.loads.loc["L18", ["p_mw", "q_mvar", "residential_share"]].tolist() == [
+        0.01,
+        0.04,
+        1,
+    ]
     assert case.loads.loc["mill", "residential_share"] == 0
     assert (case.buses.loc[1, "vm_min_pu"], case.settings.dg_share) == (1.02, 0.7)
 
@@ -70,7 +78,10 @@ def test_settings_are_inherited_key_by_key():
         ("[substaton]\nbus = 1", "'substaton' is not a known key. Write 'substation'"),
         ("[substation]\nexport_mw = 1", r"\[substation\]: 'export_mw' .* Write 'export_max_mw'"),
         ("[settings]\ndg_shar = 1", "Write 'dg_share'"),
-        ("[[generators]]\nbus = 3\npmax_mw = 1", r"\[\[generators\]\] 1: 'pmax_mw' .* Write 'p_max_mw'"),
+        (
+            "[[generators]]\nbus = 3\npmax_mw = 1",
+            r"\[\[generators\]\] 1: 'pmax_mw' .* Write 'p_max_mw'",
+        ),
         ("[generators]\nbus = 3", r"Write \[\[generators\]\]"),
         ("[[loads]]\nid = 'x'\nbus = 3\np_mw = 1\n" * 2, "more than once"),
         ("[all.lods]\np_mw = 1", "Write 'loads'"),
@@ -111,7 +122,12 @@ def test_scenario_encodings(load, encoding):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("feeder33-wnd", "Write 'feeder33-wind'"), ("nowhere.m", "no such file"), (BUNDLED / "ghaemi_33.csv", "in a scenario file"), (7, "not a case")],
+    [
+        ("feeder33-wnd", "Write 'feeder33-wind'"),
+        ("nowhere.m", "no such file"),
+        (BUNDLED / "ghaemi_33.csv", "in a scenario file"),
+        (7, "not a case"),
+    ],
 )
 def test_unknown_cases(name, words):
     with pytest.raises(market.InputError, match=words):

@@ -36,8 +36,13 @@ def test_date_spellings(read, spelling):
 
 
 def test_dates_and_hours_in_columns_of_their_own(read):
-    assert read((f"{t:%d.%m.%Y,%H:%M}" for t in TIMES), "Date,Time,Load (p.u.)").times.starts == TIMES
-    assert read((f"{t:%Y-%m-%d},{t.hour + 1}" for t in TIMES), "Date,Hour,Load (p.u.)").times.starts == TIMES
+    assert (
+        read((f"{t:%d.%m.%Y,%H:%M}" for t in TIMES), "Date,Time,Load (p.u.)").times.starts == TIMES
+    )
+    assert (
+        read((f"{t:%Y-%m-%d},{t.hour + 1}" for t in TIMES), "Date,Hour,Load (p.u.)").times.starts
+        == TIMES
+    )
     assert read(f"{t:%Y-%m-%d} {t.hour + 1}:00" for t in TIMES).times.starts == TIMES
     assert read(range(1, 49), "hour,load_pu").hours.tolist() == [time.hour for time in TIMES]
 
@@ -47,7 +52,10 @@ def test_excel_and_dataframes(tmp_path):
     for row in [["Load at the substation"], ["Time", "Load (kW)"], *zip(TIMES, LOADS, strict=True)]:
         book.active.append(row)
     book.save(tmp_path / "s.xlsx")
-    for source in (tmp_path / "s.xlsx", pd.DataFrame({"load_kw": LOADS}, index=pd.DatetimeIndex(TIMES))):
+    for source in (
+        tmp_path / "s.xlsx",
+        pd.DataFrame({"load_kw": LOADS}, index=pd.DatetimeIndex(TIMES)),
+    ):
         series = read_series(source, SheetOptions())
         assert series.times.starts == TIMES
         assert series.columns["load_mw"] * 1000 == pytest.approx(LOADS)
@@ -62,7 +70,9 @@ def test_a_day_on_which_the_clocks_change(read, day, hours, step):
     assert len(clean.starts) * clean.step_h == hours
     assert read((f"{time:%d.%m.%Y %H:%M}" for time in times), loads=loads).times == clean
     if step == "60min":
-        assert read((f"{day},{hour + 1}" for hour in range(hours)), "date,hour,load_pu").times == clean
+        assert (
+            read((f"{day},{hour + 1}" for hour in range(hours)), "date,hour,load_pu").times == clean
+        )
 
 
 def test_a_day_that_could_be_either_way_round_needs_a_word(read):

@@ -14,7 +14,8 @@ PRETTY = "From Bus,To Bus,R (Ω),X [ohms],P (kW),Q (kVAr),Status"
 
 def feeder(lines, bus=1, **network):
     return market.scenario(
-        network={"lines": lines, "base_kv": 12.66, **network}, substation={"bus": bus, "cost_usd_mwh": 40}
+        network={"lines": lines, "base_kv": 12.66, **network},
+        substation={"bus": bus, "cost_usd_mwh": 40},
     )
 
 
@@ -46,7 +47,9 @@ VARIANTS = {
     "upper case": CLEAN.upper(),
     "pretty": CLEAN.replace(HEADER, PRETTY),
     "ohm sign": CLEAN.replace(HEADER, PRETTY.replace("Ω", "\u2126")),
-    "words": CLEAN.replace(HEADER, "Sending end,Receiving end,Resistance (ohm),Reactance/Ω,Load kW,Q_kvar,Closed"),
+    "words": CLEAN.replace(
+        HEADER, "Sending end,Receiving end,Resistance (ohm),Reactance/Ω,Load kW,Q_kvar,Closed"
+    ),
     "units row": CLEAN.replace(HEADER, "From,To,R,X,P,Q,Status\n,,Ω,Ω,kW,kvar,"),
     "flags": CLEAN.replace(",1\n", ",Closed\n").replace(",0\n", ",OPEN\n"),
     "minus sign": CLEAN.replace("-40", "−40"),
@@ -54,7 +57,9 @@ VARIANTS = {
     "float buses": CLEAN.replace("2,3,", "2.0,3.0,"),
     "comment": "# made by hand, by me\n" + CLEAN,
     "header repeated": CLEAN.replace(ROWS[1], f"{HEADER}\n{ROWS[1]}"),
-    "notes": CLEAN.replace(HEADER, HEADER + ",Notes").replace(ROWS[0], ROWS[0] + ',"old; see\nplan"'),
+    "notes": CLEAN.replace(HEADER, HEADER + ",Notes").replace(
+        ROWS[0], ROWS[0] + ',"old; see\nplan"'
+    ),
     "row counter": "".join(f"{n or ''},{line}\n" for n, line in enumerate(CLEAN.split())),
 }
 
@@ -79,7 +84,11 @@ def test_a_code_page_is_assumed_openly_or_stated(load):
 
 
 def test_named_buses_get_the_same_prices(load):
-    named = CLEAN.replace("\n1,2", "\nSub A,Mill").replace("\n2,3", "\nMill,007").replace("\n1,3", "\nSub A,007")
+    named = (
+        CLEAN.replace("\n1,2", "\nSub A,Mill")
+        .replace("\n2,3", "\nMill,007")
+        .replace("\n1,3", "\nSub A,007")
+    )
     prices = market.clear(load(named, bus="Sub A")).buses["lmp_p"]
     assert list(prices.index) == ["Sub A", "Mill", "007"]
     assert prices.tolist() == pytest.approx(market.clear(load(CLEAN)).buses["lmp_p"].tolist())
@@ -118,13 +127,17 @@ def test_what_is_unclear_is_refused_with_its_cause(load, text, words):
 
 
 def test_options_settle_what_is_unclear(load):
-    case = load("from;to;r_ohm;x_ohm;colour\n1;2;1,234;2;red\n", decimal=",", ignore_columns=["Colour"])
+    case = load(
+        "from;to;r_ohm;x_ohm;colour\n1;2;1,234;2;red\n", decimal=",", ignore_columns=["Colour"]
+    )
     assert case.fingerprint == load("from,to,r_ohm,x_ohm\n1,2,1.234,2\n").fingerprint
 
 
 def test_faults_in_several_files_come_at_once(tmp_path):
     (tmp_path / "lines.csv").write_text(CLEAN.replace("0.493", "x"))
-    (tmp_path / "dg.csv").write_text("name,bus,Pmin (kW),Pmax (kW),Cost ($/MWh)\nA,41,0,5,9\nB,2,6,5,9\n")
+    (tmp_path / "dg.csv").write_text(
+        "name,bus,Pmin (kW),Pmax (kW),Cost ($/MWh)\nA,41,0,5,9\nB,2,6,5,9\n"
+    )
     with pytest.raises(market.InputError) as caught:
         feeder(tmp_path / "lines.csv", generators=tmp_path / "dg.csv")
     assert [(fault.place, fault.field) for fault in caught.value.faults] == [

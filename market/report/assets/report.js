@@ -21,6 +21,7 @@ async function drawCharts(everything) {
   for (const label of document.querySelectorAll(".rule-name")) label.textContent = selector.value;
   for (const element of document.querySelectorAll(".chart")) {
     if (everything || !data.charts[element.dataset.name].figure) await draw(element);
+    await new Promise((resume) => setTimeout(resume)); // lets the page answer in between
   }
   document.body.dataset.drawn = selector ? selector.value : "all";
 }

@@ -60,7 +60,9 @@ class Feeder:
         tables = {
             **cleared.tables,
             "buses": cleared.buses.with_columns(vm_pu=vm, va_deg=np.degrees(va)),
-            "generators": cleared.tables["generators"].with_columns(p_mw=output.real, q_mvar=output.imag),
+            "generators": cleared.tables["generators"].with_columns(
+                p_mw=output.real, q_mvar=output.imag
+            ),
             "loads": cleared.tables["loads"].with_columns(p_mw=drawn.real, q_mvar=drawn.imag),
             "branches": branch_table(network, vm, va),
         }
@@ -97,7 +99,9 @@ class Feeder:
         kept_q = self._cleared.power("generators").imag
 
         def for_dgs(column: str) -> Array:
-            return object_array(cell if own else () for cell, own in zip(units[column], dg, strict=True))
+            return object_array(
+                cell if own else () for cell, own in zip(units[column], dg, strict=True)
+            )
 
         nothing = object_array([()] * len(units))
         generators = units.with_columns(
@@ -114,8 +118,16 @@ class Feeder:
         held = self._cleared.buses["vm_pu"]
         limits = {end: np.where(is_source, held, buses[end]) for end in ("vm_min_pu", "vm_max_pu")}
         firm = loads.with_columns(
-            p_mw=self._demand.real, q_mvar=self._demand.imag, energy_need_mwh=np.nan, flexible=False, chooses=False, bids=False, sheddable=False
+            p_mw=self._demand.real,
+            q_mvar=self._demand.imag,
+            energy_need_mwh=np.nan,
+            flexible=False,
+            chooses=False,
+            bids=False,
+            sheddable=False,
         )
         tables = {"generators": generators, "buses": buses.with_columns(**limits), "loads": firm}
-        tables["storage"] = network.storage.with_columns(held_mw=self._cleared.tables["storage"]["p_mw"])
+        tables["storage"] = network.storage.with_columns(
+            held_mw=self._cleared.tables["storage"]["p_mw"]
+        )
         return replace(network, tables={**network.tables, **tables})

@@ -82,14 +82,18 @@ class ProfitShare:
 
         def response(price: Array) -> Array:
             bounds = np.where(dg, conditions.lowest_mw, 0), np.where(dg, conditions.highest_mw, 0)
-            return feeder.offers.best_output(*bounds, np.nan_to_num(price - conditions.extra_usd_mwh))
+            return feeder.offers.best_output(
+                *bounds, np.nan_to_num(price - conditions.extra_usd_mwh)
+            )
 
         flows, wanted = batch.flows, response(gamma[:, network.generators["at"]])
         if (wanted != flows.output.real)[:, dg].any():
             flows = feeder.power_flows(conditions.demand, wanted + 1j * flows.output.imag)
         loss_shares = LossShares(network)
         before = loss_shares(feeder.power_flows(conditions.demand, 0 * flows.output).voltage)
-        shares = share_saving(network, gamma, before, loss_shares(flows.voltage), flows.output.real, flows.drawn.real)
+        shares = share_saving(
+            network, gamma, before, loss_shares(flows.voltage), flows.output.real, flows.drawn.real
+        )
         valid = (
             (np.abs(response(shares.generator_price) - wanted).max(axis=1) <= SETTLED_MW)
             & (feeder.excess_pu(conditions, flows) <= 0)
@@ -113,12 +117,16 @@ def _outcome(shares: Shares, counted: Array | EllipsisType = ...) -> Outcome:
 def _require_a_feeder(clearing: Clearing) -> None:
     require_losses(clearing)
     if clearing.customised:
-        raise RuleNotApplicableError("it dispatches anew, which would drop your changes to the model")
+        raise RuleNotApplicableError(
+            "it dispatches anew, which would drop your changes to the model"
+        )
     network = clearing.solution.network
     if len(network.dc_lines):
         raise RuleNotApplicableError("it has no rule for the losses and rents of DC lines")
     if len(network.reserves) or len(ramped_rows(network)):
-        raise RuleNotApplicableError("it dispatches each period anew, and has no rule for ramp limits or reserves")
+        raise RuleNotApplicableError(
+            "it dispatches each period anew, and has no rule for ramp limits or reserves"
+        )
     if len(unsupplied := np.setdiff1d(network.references, network.generators["at"])):
         raise RuleNotApplicableError(
             f"it needs a substation at the reference bus, and bus {network.buses.ids[unsupplied[0]]} "

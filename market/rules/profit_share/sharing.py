@@ -55,8 +55,12 @@ def share_saving(
 
     has_share = consumer & (before > 0)
     average_share = _over(total(before), total(consumer * 1.0))
-    weight = np.where(dg_mw > 0, _over(before - after, np.where(has_share, before, average_share)), 0)
-    by_weight = (total(before - after) >= 0) & (total(weight) > _LEAST_NET_WEIGHT * total(abs(weight)))
+    weight = np.where(
+        dg_mw > 0, _over(before - after, np.where(has_share, before, average_share)), 0
+    )
+    by_weight = (total(before - after) >= 0) & (
+        total(weight) > _LEAST_NET_WEIGHT * total(abs(weight))
+    )
     part = np.where(by_weight, _over(weight, total(weight)), _over(dg_mw, total(dg_mw)))
     premium = _over(omega * saving * part, dg_mw)
 

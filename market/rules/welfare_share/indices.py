@@ -22,7 +22,11 @@ def unserved_mw(network: Network, dispatch: StateDispatch, is_fixed: Array) -> A
 def indices(unserved: Array, states: OutageStates, hours_per_year: float) -> dict[str, Array]:
     """`unserved` has a row per state. A `_margin` is half a 95% confidence interval."""
     lost = (unserved > 0) * 1.0
-    by_state = {"lolp": lost, "lole_h_per_yr": lost * hours_per_year, "eens_mwh_per_yr": unserved * hours_per_year}
+    by_state = {
+        "lolp": lost,
+        "lole_h_per_yr": lost * hours_per_year,
+        "eens_mwh_per_yr": unserved * hours_per_year,
+    }
     found = {}
     for name, values in by_state.items():
         found[name], found[f"{name}_margin"] = states.probability @ values, states.margin(values)

@@ -34,11 +34,20 @@ def _lacks(network: Network) -> Iterator[str]:
     yield from _named("an offer for each generator", units, ~has_curve(units, "cost"))
     yield from _named("a reactance for each branch", lines, lines["x_pu"] == 0)
     falling = Curves.of(units, "cost").slope_usd_mwh(np.zeros(len(units))) < 0
-    unfit = falling | (units["cost_usd_mw2h"] < 0) | units["cost_higher"].astype(bool) | (units["p_max_mw"] < 0)
+    unfit = (
+        falling
+        | (units["cost_usd_mw2h"] < 0)
+        | units["cost_higher"].astype(bool)
+        | (units["p_max_mw"] < 0)
+    )
     yield from _named("offers that rise from zero and are at most quadratic", units, unfit)
     unfit = (loads["bid_usd_mw2h"] > 0) | loads["bid_higher"].astype(bool) | (loads["p_mw"] < 0)
-    yield from _named("loads that draw power, with concave bids that are at most quadratic", loads, unfit)
-    yield from _named("a network without DC lines", network.dc_lines, np.ones(len(network.dc_lines), dtype=bool))
+    yield from _named(
+        "loads that draw power, with concave bids that are at most quadratic", loads, unfit
+    )
+    yield from _named(
+        "a network without DC lines", network.dc_lines, np.ones(len(network.dc_lines), dtype=bool)
+    )
     if not (len(units) and len(loads)):
         yield "a generator and a load in service"
 
@@ -58,7 +67,9 @@ def _warnings(network: Network) -> Iterator[str]:
     if left_out := list(_left_out(network)):
         yield f"The welfare model leaves out {'; '.join(left_out)}."
     for table in (network.generators, network.branches):
-        for text in _named("No outage data is given, so these never fail", table, np.isnan(unavailability(table))):
+        for text in _named(
+            "No outage data is given, so these never fail", table, np.isnan(unavailability(table))
+        ):
             yield f"{text}."
     for text in _named("Fixed loads", network.loads, network.loads["sheddable"]):
         yield (
@@ -71,14 +82,20 @@ def welfare_case(case: Case) -> tuple[Case, Array, list[str]]:
     """The case to clear, which of its loads are fixed, and warnings."""
     network = Network.of(case, keep_dark=True)
     if spans_time(case) or len(network.reserves) or case.settings.n_minus_1:
-        raise RuleNotApplicableError("it covers one period, with no storage, energy needs, reserves or N-1 limits")
+        raise RuleNotApplicableError(
+            "it covers one period, with no storage, energy needs, reserves or N-1 limits"
+        )
     if lacks := list(_lacks(network)):
         raise RuleNotApplicableError(f"it needs {'; '.join(lacks)}")
     tables = {name: table.select(TABLES[name]) for name, table in network.tables.items()}
     loads, is_fixed = network.loads, ~network.loads["bids"]
     tables["buses"] = tables["buses"].with_columns(shunt_mw=0.0)
     tables["generators"] = tables["generators"].with_columns(p_min_mw=0.0)
-    bids = {label: loads[label] for label in TABLES["loads"] if label.startswith(("id", "bus", "p_mw", "bid_", "origin"))}
+    bids = {
+        label: loads[label]
+        for label in TABLES["loads"]
+        if label.startswith(("id", "bus", "p_mw", "bid_", "origin"))
+    }
     tables["loads"] = Table(bids).with_columns(
         bid_usd_mwh=np.where(is_fixed, np.nan_to_num(loads["voll_usd_mwh"]), loads["bid_usd_mwh"]),
         # A fixed load's value of lost load is the whole cost of an interruption.

@@ -29,11 +29,18 @@ class Allocation:
     load_profit: Array
 
 
-def allocate(network: Network, expected: Expectations, targets: Targets, is_exact: bool) -> Allocation:
+def allocate(
+    network: Network, expected: Expectations, targets: Targets, is_exact: bool
+) -> Allocation:
     unit_at, load_at = network.generators["at"], network.loads["at"]
     sold, bought = network.by_bus(unit_at, expected.sold), network.by_bus(load_at, expected.bought)
-    revenue, payment = expected.cost + targets.generator_profit, expected.benefit - targets.load_profit
-    ideal = ratio(network.by_bus(unit_at, revenue) + network.by_bus(load_at, payment), sold + bought)
+    revenue, payment = (
+        expected.cost + targets.generator_profit,
+        expected.benefit - targets.load_profit,
+    )
+    ideal = ratio(
+        network.by_bus(unit_at, revenue) + network.by_bus(load_at, payment), sold + bought
+    )
     floor, ceiling = np.full(len(ideal), -np.inf), np.full(len(ideal), np.inf)
     np.fmax.at(floor, unit_at, ratio(expected.cost, expected.sold))
     np.fmin.at(ceiling, load_at, ratio(expected.benefit, expected.bought))
@@ -41,9 +48,17 @@ def allocate(network: Network, expected: Expectations, targets: Targets, is_exac
     active, price = ~np.isnan(ideal), ideal.copy()
     mode = "no trade" if not active.any() else "exact" if is_exact else "prices"
     if mode == "prices":
-        by_bus = {"ideal": ideal, "floor": floor, "ceiling": ceiling, "sold": sold, "bought": bought}
+        by_bus = {
+            "ideal": ideal,
+            "floor": floor,
+            "ceiling": ceiling,
+            "sold": sold,
+            "bought": bought,
+        }
         totals = {"revenue": revenue.sum(), "payments": payment.sum()}
-        found = allocation_prices(PriceTargets(**{k: v[active] for k, v in by_bus.items()}, **totals))
+        found = allocation_prices(
+            PriceTargets(**{k: v[active] for k, v in by_bus.items()}, **totals)
+        )
         if found is None:
             mode = "side payments"
         else:
@@ -69,4 +84,6 @@ def verify(allocation: Allocation, expected: Expectations, profits: Array) -> No
     }
     for guarantee, holds in guarantees.items():
         if not holds:
-            raise SolverError(f"The allocation fails its check that {guarantee}, so there are no prices.")
+            raise SolverError(
+                f"The allocation fails its check that {guarantee}, so there are no prices."
+            )

@@ -33,7 +33,13 @@ from scenarios.reliability.states import OutageStates, outage_states, unavailabi
 from scenarios.table import Array, Table, object_array
 
 _GROUPS = ("generators", "loads", "network")
-_RUNS = ("presence", "without_lines", "with_unlimited_generation", "with_reference_network", "outage_blind")
+_RUNS = (
+    "presence",
+    "without_lines",
+    "with_unlimited_generation",
+    "with_reference_network",
+    "outage_blind",
+)
 _ENOUGH_COVERAGE = 0.99
 
 
@@ -42,13 +48,17 @@ class WelfareShare:
 
     def price(self, clearing: Clearing) -> Outcome:
         if clearing.customised:
-            raise RuleNotApplicableError("it clears anew, which would drop your changes to the model")
+            raise RuleNotApplicableError(
+                "it clears anew, which would drop your changes to the model"
+            )
         case, is_fixed, warnings = welfare_case(clearing.case)
         network, settings = Network.of(case, keep_dark=True), case.reliability
         chances = [np.nan_to_num(unavailability(t)) for t in (network.generators, network.branches)]
         states = outage_states(np.concatenate(chances), settings)
         stage, runs = FirstStage(case, states), {}
-        with progress_bar(f"Clearing {len(states.probability):,} outage states", len(_RUNS)) as advance:
+        with progress_bar(
+            f"Clearing {len(states.probability):,} outage states", len(_RUNS)
+        ) as advance:
             for name in _RUNS:
                 runs[name] = getattr(stage, name)()
                 advance(1)
@@ -65,15 +75,21 @@ class WelfareShare:
         columns = _participant_columns(network, dispatch, expected, targets, allocation)
         columns["loads"]["shed_mw"] = states.probability @ unserved
         columns["buses"] = {"ideal_price": allocation.ideal_price, "usage": usage}
-        columns["buses"] |= indices(network.by_bus(network.loads["at"], unserved), states, settings.hours_per_year)
+        columns["buses"] |= indices(
+            network.by_bus(network.loads["at"], unserved), states, settings.hours_per_year
+        )
         columns["branches"] = {
             "shadow_price": np.full(len(network.branches), np.nan),
             "reference_capacity_mw": runs["with_reference_network"].capacity_mw,
         }
         lmp_profits = [float(columns[name]["lmp_profit"].sum()) for name in _GROUPS[:2]]
         lmp_profits.append(expected.welfare - sum(lmp_profits))
-        scheduled_mw = np.where(is_fixed, network.loads["p_mw"], dispatch.demand_mw[0]).sum(keepdims=True)
-        alone = generation_adequacy(network.generators["p_max_mw"], chances[0], scheduled_mw, settings.hours_per_year)
+        scheduled_mw = np.where(is_fixed, network.loads["p_mw"], dispatch.demand_mw[0]).sum(
+            keepdims=True
+        )
+        alone = generation_adequacy(
+            network.generators["p_max_mw"], chances[0], scheduled_mw, settings.hours_per_year
+        )
         details: dict[str, Any] = {
             "welfare": expected.welfare,
             "welfare_margin": states.margin(dispatch.welfare_by_state).item(),
@@ -90,7 +106,10 @@ class WelfareShare:
             "states": len(states.probability),
             "draws": states.draws,
             "coverage": states.coverage,
-            **{k: v.item() for k, v in indices(unserved.sum(axis=1), states, settings.hours_per_year).items()},
+            **{
+                k: v.item()
+                for k, v in indices(unserved.sum(axis=1), states, settings.hours_per_year).items()
+            },
             "generation_alone": asdict(alone),
         }
         return Outcome(
@@ -121,7 +140,11 @@ def _remarks(states: OutageStates, allocation: Allocation, asked: str, used: str
 
 
 def _participant_columns(
-    network: Network, dispatch: StateDispatch, expected: Expectations, targets: Targets, allocation: Allocation
+    network: Network,
+    dispatch: StateDispatch,
+    expected: Expectations,
+    targets: Targets,
+    allocation: Allocation,
 ) -> dict[str, dict[str, Array]]:
     units, loads, mean = network.generators, network.loads, dispatch.probability
     lmp = np.nan_to_num(dispatch.lmp)
@@ -153,7 +176,9 @@ def _participant_columns(
     }
 
 
-def _expected_solution(network: Network, stage: FirstStage, dispatch: StateDispatch, expected: Expectations) -> Solution:
+def _expected_solution(
+    network: Network, stage: FirstStage, dispatch: StateDispatch, expected: Expectations
+) -> Solution:
     mean, nothing = dispatch.probability, np.zeros(0)
     flow, rating = mean @ dispatch.flow_mw, network.branches["rating_mva"]
     lmp = ratio(mean @ np.nan_to_num(dispatch.lmp), mean @ ~np.isnan(dispatch.lmp))
@@ -161,7 +186,9 @@ def _expected_solution(network: Network, stage: FirstStage, dispatch: StateDispa
     loading = np.where(np.isfinite(rating), mean @ np.abs(dispatch.flow_mw) / rating, np.nan)
     tables = {
         "buses": keyed(network.buses, lmp_p=lmp, lmp_is_unique=True, **absent),
-        "generators": power_table(network.generators, expected.sold, False).with_columns(is_marginal=False),
+        "generators": power_table(network.generators, expected.sold, False).with_columns(
+            is_marginal=False
+        ),
         "loads": power_table(network.loads, expected.bought, False).with_columns(is_marginal=False),
         "branches": flow_table(network.branches, flow, -flow, False).with_columns(loading=loading),
         "dc_lines": flow_table(network.dc_lines, nothing, nothing, False),
@@ -169,10 +196,21 @@ def _expected_solution(network: Network, stage: FirstStage, dispatch: StateDispa
         "reserves": keyed(network.reserves),
     }
     solver = {"name": "piqp", "largest_violation_pu": stage.largest_violation_pu}
-    return Solution(network, "dc", -expected.welfare, tables, no_limits(), no_causes, solver=solver, timings={**stage.seconds, "price": 0.0})
+    return Solution(
+        network,
+        "dc",
+        -expected.welfare,
+        tables,
+        no_limits(),
+        no_causes,
+        solver=solver,
+        timings={**stage.seconds, "price": 0.0},
+    )
 
 
-def _state_table(network: Network, states: OutageStates, dispatch: StateDispatch, unserved: Array) -> Table:
+def _state_table(
+    network: Network, states: OutageStates, dispatch: StateDispatch, unserved: Array
+) -> Table:
     names = np.concatenate([network.generators.ids, network.branches.ids])
     return Table(
         {

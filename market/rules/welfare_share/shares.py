@@ -46,12 +46,22 @@ class Expectations:
 
 
 def group_profits(
-    welfare: float, rule: str, without_lines: float, with_unlimited_generation: float, with_reference_network: float
+    welfare: float,
+    rule: str,
+    without_lines: float,
+    with_unlimited_generation: float,
+    with_reference_network: float,
 ) -> tuple[Array, str]:
     """The profits of generators, loads and the network, and the rule that gave them."""
     gain = welfare - without_lines
     if rule == "own_gap" and gain > 1e-9 * abs(welfare):
-        scores = np.array([welfare / with_unlimited_generation, 1, gain / (with_reference_network - without_lines)])
+        scores = np.array(
+            [
+                welfare / with_unlimited_generation,
+                1,
+                gain / (with_reference_network - without_lines),
+            ]
+        )
     elif 2 * welfare > without_lines:
         # The paper's common denominator cancels, and with it both best cases.
         rule, scores = "paper", np.array([welfare, welfare, gain])

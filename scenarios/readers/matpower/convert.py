@@ -42,7 +42,9 @@ def from_pypower(ppc: Mapping[str, Any]) -> Case:
             except (TypeError, ValueError):
                 values[name] = None
             if values[name] is None or values[name].ndim != 2:
-                raise InputError.at("PYPOWER case", f"{name} is not a matrix of numbers", "Correct it")
+                raise InputError.at(
+                    "PYPOWER case", f"{name} is not a matrix of numbers", "Correct it"
+                )
         elif name in ("bus_name", "genfuel"):
             values[name] = list(value)
         else:
@@ -214,7 +216,9 @@ class _Converter:
             )
         is_bid = draws & ~free_q
         # A unit with one possible Q has no curve, whatever its corner points say.
-        corners = {f"qc{n}_{end}_mvar": gen[f"QC{n}{end.upper()}"] for n in "12" for end in ("min", "max")}
+        corners = {
+            f"qc{n}_{end}_mvar": gen[f"QC{n}{end.upper()}"] for n in "12" for end in ("min", "max")
+        }
         one_q = np.all([gen["QMIN"] == q for q in (gen["QMAX"], *corners.values())], axis=0)
         has_curve = ((gen["PC1"] != 0) | (gen["PC2"] != 0)) & ~one_q
         corners |= {"pc1_mw": gen["PC1"], "pc2_mw": gen["PC2"]}
@@ -271,7 +275,9 @@ class _Converter:
             "b_pu": branch["BR_B"],
             "tap_ratio": np.where(branch["TAP"] == 0, 1.0, branch["TAP"]),
             "shift_deg": branch["SHIFT"],
-            "rating_mva": np.where((rating == 0) | (rating >= _UNLIMITED_RATING_MVA), np.inf, rating),
+            "rating_mva": np.where(
+                (rating == 0) | (rating >= _UNLIMITED_RATING_MVA), np.inf, rating
+            ),
             "angle_min_deg": np.where(both_zero | (low <= -360), -np.inf, low),
             "angle_max_deg": np.where(both_zero | (high >= 360), np.inf, high),
         }

@@ -55,7 +55,9 @@ class Curve:
         points = self.points or other.points
         if self.points and other.points:
             corners = sorted({x for x, _ in self.points + other.points})
-            points = tuple((x, _on_line(self.points, x) + _on_line(other.points, x)) for x in corners)
+            points = tuple(
+                (x, _on_line(self.points, x) + _on_line(other.points, x)) for x in corners
+            )
         return Curve(tuple(a + b for a, b in pairs), points)
 
 

@@ -110,7 +110,9 @@ class _Machine:
             self.lines.pop(name, None)
             if source[0] == "matrix":
                 heights = (len(row) if isinstance(row, np.ndarray) else 1 for row in source[1])
-                lines = [at + k for at, size in zip(source[2], heights, strict=True) for k in range(size)]
+                lines = [
+                    at + k for at, size in zip(source[2], heights, strict=True) for k in range(size)
+                ]
                 if len(lines) == len(self.values[name]):
                     self.lines[name] = np.array(lines)
         elif source[0] == "matrix" and not source[1]:
@@ -271,7 +273,7 @@ class _Machine:
     def matrix_value(self, rows: list[Any], lines: list[int]) -> Array:
         statement_line = self.line
         blocks: list[tuple[int, Any]] = []
-        for row, self.line in zip(rows, lines, strict=True):  # noqa: B020
+        for row, self.line in zip(rows, lines, strict=True):
             if isinstance(row[0], str):
                 self.fail("text stands in a matrix", "Put names in braces: {'a'; 'b'}")
             is_plain = isinstance(row[0], float | np.ndarray)

@@ -48,7 +48,9 @@ _NAME = re.compile(r"[A-Za-z]\w{0,62}(?:\.[A-Za-z]\w{0,62}){0,3}(?!\w)", re.ASCI
 _NUMBER = re.compile(r"(?:\d++(?:\.(?![*/^']|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
 _TEXT = re.compile(r"'((?:[^'\n]|'')*+)'" + r'|"((?:[^"\n]|"")*+)"')
 _PLAIN_ROW = re.compile(r"(?:[-+\d.eE \t]++|Inf){1,200}+(?=[;\n%\]])", re.ASCII)
-_PLAIN_LINES = re.compile(r"(?:[ \t]*+[-+\d.][-+\d.eE \t]{0,5000}+;?[ \t]*+(?:%[^\n]*+)?\n){2,20000}+", re.ASCII)
+_PLAIN_LINES = re.compile(
+    r"(?:[ \t]*+[-+\d.][-+\d.eE \t]{0,5000}+;?[ \t]*+(?:%[^\n]*+)?\n){2,20000}+", re.ASCII
+)
 _NAME_ROW = re.compile(r"'((?:[^'\n]|'')*+)'(?=[ \t]*+[;\n])")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _LEVELS = [re.compile(p) for p in (r"\|\|", "&&", r"\|(?!\|)", "&(?!&)", r"[=~!<>]=|[<>]")]
@@ -333,7 +335,13 @@ class _Parser:
             row.append(self.expression())
             end = self.at
             self.take(",")
-            if self.take(";") or self.source[self.at : self.at + 1] in ("", "\n", "%", "#", closing):
+            if self.take(";") or self.source[self.at : self.at + 1] in (
+                "",
+                "\n",
+                "%",
+                "#",
+                closing,
+            ):
                 return row
             if self.at == end and self.source[end - 1] not in " \t":
                 self.unexpected()

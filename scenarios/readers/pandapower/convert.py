@@ -35,7 +35,9 @@ def from_pandapower(
     parts = converter.parts()
     if faults := converter.grid.faults:
         raise InputError(*faults)
-    return Case(name=name or net.name or "pandapower", base_mva=float(net.sn_mva), files=files, **parts)
+    return Case(
+        name=name or net.name or "pandapower", base_mva=float(net.sn_mva), files=files, **parts
+    )
 
 
 def _unmodelled(net: Any, source: str) -> Iterator[Fault]:
@@ -58,7 +60,11 @@ class _Participants:
         self.held: list[str] = []
 
     def parts(self) -> dict[str, Any]:
-        generators = [self.generator(kind, *row) for kind in ("ext_grid", "gen", "sgen") for row in self.net[kind].iterrows()]
+        generators = [
+            self.generator(kind, *row)
+            for kind in ("ext_grid", "gen", "sgen")
+            for row in self.net[kind].iterrows()
+        ]
         loads = [
             load
             for kind in ("load", "storage", "motor", "ward")
@@ -85,7 +91,12 @@ class _Participants:
 
     def common(self, kind: str, index: int, element: Any, *ends: str) -> Row:
         buses = {end: self.grid.bus(element[end])["bus"] for end in ends or ("bus",)}
-        return {"id": f"{kind} {index}", "in_service": bool(element["in_service"]), "origin": self.source, **buses}
+        return {
+            "id": f"{kind} {index}",
+            "in_service": bool(element["in_service"]),
+            "origin": self.source,
+            **buses,
+        }
 
     def curves(self, kind: str, index: int, stems: dict[str, str], sign: float = 1.0) -> Row:
         """`stems` names our curve for pandapower's "p" and, where we take one, its "q"."""
@@ -93,12 +104,22 @@ class _Participants:
         for cost in self.costs.get((kind, index), ()):
             for power, unit in (("p", "mw"), ("q", "mvar")):
                 if "points" in cost:
-                    values = {4: _corners(cost["points"], sign)} if cost["power_type"] == power else {}
+                    values = (
+                        {4: _corners(cost["points"], sign)} if cost["power_type"] == power else {}
+                    )
                 else:
-                    fields = (f"c{power}0_eur", f"c{power}1_eur_per_{unit}", f"c{power}2_eur_per_{unit}2")
-                    values = {order: sign * number(cost, field, 0) for order, field in enumerate(fields)}
+                    fields = (
+                        f"c{power}0_eur",
+                        f"c{power}1_eur_per_{unit}",
+                        f"c{power}2_eur_per_{unit}2",
+                    )
+                    values = {
+                        order: sign * number(cost, field, 0) for order, field in enumerate(fields)
+                    }
                 if power in stems:
-                    cells |= {curve_columns(stems[power])[part]: value for part, value in values.items()}
+                    cells |= {
+                        curve_columns(stems[power])[part]: value for part, value in values.items()
+                    }
                 elif any(values.values()):
                     problem = "we cannot model its reactive cost"
                     self.refuse(kind, index, self.net[kind].loc[index], problem, "Remove that cost")
@@ -108,7 +129,10 @@ class _Participants:
         bus, scaling = self.grid.bus(element["bus"]), number(element, "scaling", 1)
         is_slack = kind == "ext_grid" or is_set(element, "slack")
         is_free = is_set(element, "controllable", kind == "gen")
-        p_range = number(element, "min_p_mw", -inf if is_slack else 0), number(element, "max_p_mw", inf)
+        p_range = (
+            number(element, "min_p_mw", -inf if is_slack else 0),
+            number(element, "max_p_mw", inf),
+        )
         q_range = number(element, "min_q_mvar", -inf), number(element, "max_q_mvar", inf)
         if not is_slack and (not is_free or p_range[1] == inf):
             self.held += [f"{kind} {index}"] * (is_free and bool(element["in_service"]))
@@ -116,7 +140,9 @@ class _Participants:
         if kind == "sgen" and not (is_free and q_range != (-inf, inf)):
             q_range = (element["q_mvar"] * scaling,) * 2
         if is_set(element, "reactive_capability_curve"):
-            self.refuse(kind, index, element, "we cannot model its capability curve", "Give plain Q limits")
+            self.refuse(
+                kind, index, element, "we cannot model its capability curve", "Give plain Q limits"
+            )
         if element["in_service"] and kind != "sgen":
             bus["vm_min_pu"] = max(bus["vm_min_pu"], number(element, "min_vm_pu", 0))
             bus["vm_max_pu"] = min(bus["vm_max_pu"], number(element, "max_vm_pu", inf))
@@ -127,15 +153,31 @@ class _Participants:
         cells = self.curves(kind, index, {"p": "cost", "q": "q_cost"})
         if p_range[0] == p_range[1]:  # it decides nothing, so it needs no offer
             cells.setdefault("cost_usd_mwh", 0.0)
-        limits = dict(zip(("p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar"), (*p_range, *q_range), strict=True))
-        return self.common(kind, index, element) | limits | cells | {"kind": "substation" if kind == "ext_grid" else ""}
+        limits = dict(
+            zip(
+                ("p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar"),
+                (*p_range, *q_range),
+                strict=True,
+            )
+        )
+        return (
+            self.common(kind, index, element)
+            | limits
+            | cells
+            | {"kind": "substation" if kind == "ext_grid" else ""}
+        )
 
     def loads(self, kind: str, index: int, element: Any) -> Iterator[Row]:
         load, scaling = self.common(kind, index, element), number(element, "scaling", 1)
         if kind == "ward":  # its impedance part is in the bus's shunt already
             yield load | {"p_mw": element["ps_mw"], "q_mvar": element["qs_mvar"]}
         elif kind == "motor":
-            p_mw = element["pn_mech_mw"] * element["loading_percent"] / element["efficiency_percent"] * scaling
+            p_mw = (
+                element["pn_mech_mw"]
+                * element["loading_percent"]
+                / element["efficiency_percent"]
+                * scaling
+            )
             yield load | {"p_mw": p_mw, "q_mvar": p_mw * sqrt(1 / element["cos_phi"] ** 2 - 1)}
         elif is_set(element, "controllable"):
             yield from self.bid(kind, index, element)
@@ -145,17 +187,29 @@ class _Participants:
                 for power in "pq"
                 for part, letter in (("impedance", "z"), ("current", "i"))
             }
-            yield load | shares | {"p_mw": element["p_mw"] * scaling, "q_mvar": element["q_mvar"] * scaling}
+            yield (
+                load
+                | shares
+                | {"p_mw": element["p_mw"] * scaling, "q_mvar": element["q_mvar"] * scaling}
+            )
 
     def bid(self, kind: str, index: int, element: Any) -> Iterator[Row]:
-        least_q, most_q = (number(element, f"{end}_q_mvar", element["q_mvar"]) for end in ("min", "max"))
+        least_q, most_q = (
+            number(element, f"{end}_q_mvar", element["q_mvar"]) for end in ("min", "max")
+        )
         least, most = number(element, "min_p_mw", 0), number(element, "max_p_mw")
         if kind == "storage" or least_q != most_q or least < 0 or isnan(most):
-            problem = "we model a controllable load only with 0 ≤ min_p_mw ≤ max_p_mw and one fixed Q"
+            problem = (
+                "we model a controllable load only with 0 ≤ min_p_mw ≤ max_p_mw and one fixed Q"
+            )
             self.refuse(kind, index, element, problem, "Fix it, or make it a controllable sgen")
             return
         load = self.common(kind, index, element)
-        yield load | {"p_mw": most, "p_min_mw": least, "bid_usd_mwh": 0.0} | self.curves(kind, index, {"p": "bid"}, -1)
+        yield (
+            load
+            | {"p_mw": most, "p_min_mw": least, "bid_usd_mwh": 0.0}
+            | self.curves(kind, index, {"p": "bid"}, -1)
+        )
         if most_q:
             yield load | {"id": f"{kind} {index} q", "p_mw": 0.0, "q_mvar": most_q}
 
@@ -167,12 +221,17 @@ class _Participants:
             for end in ("from", "to")
             for side, sign in (("min", -1), ("max", 1))
         }
-        return self.common("dcline", index, element, "from_bus", "to_bus") | reactive | self.curves("dcline", index, {"p": "cost"}) | {
-            "p_min_mw": element["p_mw"] if isnan(most) else 0.0,
-            "p_max_mw": element["p_mw"] if isnan(most) else most,
-            "loss_mw": element["loss_mw"],
-            "loss_share": element["loss_percent"] / 100,
-        }
+        return (
+            self.common("dcline", index, element, "from_bus", "to_bus")
+            | reactive
+            | self.curves("dcline", index, {"p": "cost"})
+            | {
+                "p_min_mw": element["p_mw"] if isnan(most) else 0.0,
+                "p_max_mw": element["p_mw"] if isnan(most) else most,
+                "loss_mw": element["loss_mw"],
+                "loss_share": element["loss_percent"] / 100,
+            }
+        )
 
 
 def _corners(segments: Any, sign: float) -> list[tuple[float, float]]:

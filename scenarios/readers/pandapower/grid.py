@@ -44,12 +44,21 @@ class Grid:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                to_ppc(net, calculate_voltage_angles=True, init="flat", mode="pf", check_connectivity=False, voltage_depend_loads=False)
+                to_ppc(
+                    net,
+                    calculate_voltage_angles=True,
+                    init="flat",
+                    mode="pf",
+                    check_connectivity=False,
+                    voltage_depend_loads=False,
+                )
                 # That sets the options, but drops rows and columns that the full model has.
                 self._ppc, _ = _pd2ppc(net)
         except Exception as error:  # pandapower raises many kinds
             remedy = "Run `pandapower.diagnostic` on it"
-            raise InputError.at(source, f"pandapower cannot build this network ({error})", remedy) from None
+            raise InputError.at(
+                source, f"pandapower cannot build this network ({error})", remedy
+            ) from None
         lookups = net._pd2ppc_lookups
         self._spans = lookups["branch"]
         self._position = {int(bus): int(lookups["bus"][bus]) for bus in sorted(net.bus.index)}
@@ -92,13 +101,20 @@ class Grid:
                 merged.append(f"{index} into {bus['bus']}")
                 continue
             name = stated["name"]
-            bus |= {"in_service": bool(stated["in_service"]), "name": name if isinstance(name, str) else ""}
+            bus |= {
+                "in_service": bool(stated["in_service"]),
+                "name": name if isinstance(name, str) else "",
+            }
             with suppress(TypeError, ValueError, KeyError):
-                bus["map_x"], bus["map_y"] = map(float, json.loads(stated.get("geo"))["coordinates"])
+                bus["map_x"], bus["map_y"] = map(
+                    float, json.loads(stated.get("geo"))["coordinates"]
+                )
         if merged:
             self.notes.append(f"Closed switches merge bus {listing(merged)}.")
         if unlimited:
-            self.notes.append(f"Bus {listing(unlimited)} has no voltage limits; as in pandapower, 0 to 2 p.u. is allowed.")
+            self.notes.append(
+                f"Bus {listing(unlimited)} has no voltage limits; as in pandapower, 0 to 2 p.u. is allowed."
+            )
         return buses
 
     def _branches(self) -> Iterator[Row]:
@@ -107,26 +123,36 @@ class Grid:
             elements = self._net[kind]
             elements = elements[self._net._impedance_bb_switches] if kind == "switch" else elements
             sides = ("hv", "mv", "lv") if kind == "trafo3w" else ("",)
-            named = [(side, index, element) for side in sides for index, element in elements.iterrows()]
-            for (side, index, element), row in zip(named, self._ppc["branch"][start:stop].real, strict=True):
+            named = [
+                (side, index, element) for side in sides for index, element in elements.iterrows()
+            ]
+            for (side, index, element), row in zip(
+                named, self._ppc["branch"][start:stop].real, strict=True
+            ):
                 name = f"{kind} {index} {side}".strip()
                 ends = [self.buses[int(row[end])] for end in (b.F_BUS, b.T_BUS)]
                 in_service = bool(row[b.BR_STATUS]) and all(end["in_service"] for end in ends)
                 tap = row[b.TAP] or 1.0
                 if in_service and (row[b.BR_R_ASYM] or row[b.BR_X_ASYM]):
                     problem = "its impedance differs by direction, which we cannot model"
-                    self.faults.append(Fault(f"{self._source}, {name}", problem, "Make it symmetric"))
+                    self.faults.append(
+                        Fault(f"{self._source}, {name}", problem, "Make it symmetric")
+                    )
                 if in_service:  # what the to end's shunt has beyond the from end's
                     ends[1]["shunt_mw"] += row[b.BR_G_ASYM] / 2 * self._net.sn_mva
                     ends[1]["shunt_mvar"] += row[b.BR_B_ASYM] / 2 * self._net.sn_mva
                 if in_service and ends[0] is ends[1]:  # closed switches join its two ends
                     if tap != 1 or row[b.SHIFT]:
-                        self.faults.append(Fault(f"{self._source}, {name}", "switches short it", "Open one"))
+                        self.faults.append(
+                            Fault(f"{self._source}, {name}", "switches short it", "Open one")
+                        )
                     ends[0]["shunt_mw"] += row[b.BR_G] * self._net.sn_mva
                     ends[0]["shunt_mvar"] += row[b.BR_B] * self._net.sn_mva
                     in_service = False
                 rating = _rating_mva(kind, side, element, ends[0]["base_kv"])
-                unrated += [name] * (in_service and kind.startswith(("line", "trafo")) and rating == inf)
+                unrated += [name] * (
+                    in_service and kind.startswith(("line", "trafo")) and rating == inf
+                )
                 yield {
                     "id": name,
                     "from_bus": ends[0]["bus"],
@@ -139,7 +165,9 @@ class Grid:
                     "origin": self._source,
                 }
         if unrated:
-            self.notes.append(f"{listing(unrated)} has no max_loading_percent; as in pandapower, it has no limit.")
+            self.notes.append(
+                f"{listing(unrated)} has no max_loading_percent; as in pandapower, it has no limit."
+            )
 
 
 def _rating_mva(kind: str, side: str, element: Any, base_kv: float) -> float:
@@ -148,5 +176,11 @@ def _rating_mva(kind: str, side: str, element: Any, base_kv: float) -> float:
         "trafo": number(element, "sn_mva"),
         "trafo3w": number(element, f"sn_{side}_mva"),
     }.get(kind, nan)
-    rating = full * number(element, "df", 1) * number(element, "parallel", 1) * number(element, "max_loading_percent") / 100
+    rating = (
+        full
+        * number(element, "df", 1)
+        * number(element, "parallel", 1)
+        * number(element, "max_loading_percent")
+        / 100
+    )
     return rating if np.isfinite(rating) and rating > 0 else inf

@@ -73,7 +73,9 @@ def _csv_rows(name: str, content: str, delimiter: str) -> Iterator[tuple[int, li
             yield line, cells
             line = reader.line_num + 1
     except (csv.Error, ValueError) as error:
-        raise InputError.at(f"{name}, row {line}", str(error), "Check its quotation marks") from None
+        raise InputError.at(
+            f"{name}, row {line}", str(error), "Check its quotation marks"
+        ) from None
 
 
 def _likeliest_delimiter(content: str) -> str:
@@ -81,7 +83,10 @@ def _likeliest_delimiter(content: str) -> str:
 
     def score(delimiter: str) -> tuple[int, int]:
         try:
-            rows = [cells for _, cells in islice(_csv_rows("", content[:200_000], delimiter), _SAMPLE_ROWS)]
+            rows = [
+                cells
+                for _, cells in islice(_csv_rows("", content[:200_000], delimiter), _SAMPLE_ROWS)
+            ]
         except InputError:
             return 0, 0
         scores = [
@@ -105,10 +110,17 @@ def _kept(name: str, rows: Iterator[tuple[int, list[Any]]]) -> list[tuple[int, l
     kept, total = [], 0
     for number, cells in rows:
         total += len(cells)
-        cells = [cell.strip().strip("\u200b\ufeff") if isinstance(cell, str) else cell for cell in cells]
+        cells = [
+            cell.strip().strip("\u200b\ufeff") if isinstance(cell, str) else cell for cell in cells
+        ]
         while cells and cells[-1] in ("", None):
             cells.pop()
-        if len(kept) > MAX_ROWS or len(cells) > MAX_COLUMNS or total > MAX_CELLS or number > 4 * MAX_ROWS:
+        if (
+            len(kept) > MAX_ROWS
+            or len(cells) > MAX_COLUMNS
+            or total > MAX_CELLS
+            or number > 4 * MAX_ROWS
+        ):
             problem = f"it has more than {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
             raise InputError.at(name, problem, "Check that it is the right file")
         if cells and not _is_comment(cells):
@@ -122,14 +134,18 @@ def _open_workbook(path: Path, with_formulas: bool) -> Any:
     data = io.BytesIO(read_bytes(path))
     try:
         if sum(entry.file_size for entry in zipfile.ZipFile(data).infolist()) > 4 * MAX_FILE_BYTES:
-            raise InputError.at(path.name, "it unpacks to more than 512 MB", "Save the sheet as CSV")
+            raise InputError.at(
+                path.name, "it unpacks to more than 512 MB", "Save the sheet as CSV"
+            )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return openpyxl.load_workbook(data, read_only=True, data_only=not with_formulas)
     except InputError:
         raise
     except Exception:  # openpyxl lets all kinds through from a damaged file
-        raise InputError.at(path.name, "this is not a readable workbook", "Save it again as .xlsx") from None
+        raise InputError.at(
+            path.name, "this is not a readable workbook", "Save it again as .xlsx"
+        ) from None
 
 
 def workbook_sheets(path: Path) -> list[str]:
@@ -139,13 +155,19 @@ def workbook_sheets(path: Path) -> list[str]:
 def _read_sheet(path: Path, sheet: str | None, sheet_names: tuple[str, ...]) -> Grid:
     books = [_open_workbook(path, with_formulas) for with_formulas in (False, True)]
     titles = {title.strip().lower(): title for title in books[0].sheetnames}
-    wanted = [sheet.strip().lower()] if sheet else [*sheet_names, *(titles if len(titles) == 1 else ())]
+    wanted = (
+        [sheet.strip().lower()] if sheet else [*sheet_names, *(titles if len(titles) == 1 else ())]
+    )
     title = next((titles[name] for name in wanted if name in titles), None)
     if title is None and sheet:
-        raise InputError.at(path.name, f"there is no sheet '{sheet}'", suggest(sheet, titles.values()))
+        raise InputError.at(
+            path.name, f"there is no sheet '{sheet}'", suggest(sheet, titles.values())
+        )
     if title is None:
         problem = f"it is not clear which sheet to read ({listing(titles.values())})"
-        raise InputError.at(path.name, problem, f"Name one, as in {path.name}#{books[0].sheetnames[0]}")
+        raise InputError.at(
+            path.name, problem, f"Name one, as in {path.name}#{books[0].sheetnames[0]}"
+        )
     name = f"{path.name}, sheet {title}"
 
     def rows() -> Iterator[tuple[int, list[Any]]]:
@@ -155,7 +177,9 @@ def _read_sheet(path: Path, sheet: str | None, sheet_names: tuple[str, ...]) -> 
         for number, (values, formulas) in enumerate(both, 1):
             if any(v is None and f is not None for v, f in zip(values, formulas, strict=True)):
                 remedy = "Open the workbook in a spreadsheet and save it, or paste values"
-                raise InputError.at(f"{name}, row {number}", "a formula has no stored result", remedy)
+                raise InputError.at(
+                    f"{name}, row {number}", "a formula has no stored result", remedy
+                )
             yield number, list(values)
 
     try:

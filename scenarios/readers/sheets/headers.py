@@ -67,7 +67,11 @@ class Vocabulary:
         stems = {stem for stem, _ in self._readings(header)}
         exact = [name for name in self._names if _stem(name)[0] in stems and _stem(name)[1]]
         loose = self._aliases.get(word, word)
-        return exact or [n for n in self._names if _stem(n)[0] == loose and _stem(n)[1] and len(tidy(header)) < len(word) + 7]
+        return exact or [
+            n
+            for n in self._names
+            if _stem(n)[0] == loose and _stem(n)[1] and len(tidy(header)) < len(word) + 7
+        ]
 
     def complaint(self, header: object) -> tuple[str, str]:
         """The problem and the remedy for a header that matches nothing."""

@@ -19,7 +19,9 @@ _SAME = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u20
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{grouping} ']\d{{3}})+|\d+)"
-    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?", re.ASCII)
+    return re.compile(
+        rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?", re.ASCII
+    )
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -59,7 +61,9 @@ def decimal_mark(name: str, cells: Iterable[tuple[int, Any]], delimiter: str | N
             elif marks and not (delimiter == "," and "." in cell):
                 doubtful = doubtful or (row, cell)
     if len(evidence) == 2:
-        problem = f"it has both a decimal point ({evidence['.']}) and a decimal comma ({evidence[',']})"
+        problem = (
+            f"it has both a decimal point ({evidence['.']}) and a decimal comma ({evidence[',']})"
+        )
         raise InputError.at(name, problem, "Use one of them throughout")
     if doubtful and not evidence:
         row, cell = doubtful

@@ -14,7 +14,18 @@ from scenarios.readers.sheets.numbers import decimal_mark, is_blank_cell, to_fla
 from scenarios.sections import Section
 
 _HEADER_WITHIN_ROWS = 30
-_REMARKS = ("", "no", "note", "notes", "comment", "comments", "remark", "remarks", "description", "unnamed_0")
+_REMARKS = (
+    "",
+    "no",
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "remark",
+    "remarks",
+    "description",
+    "unnamed_0",
+)
 
 
 class SheetOptions(Section):
@@ -66,7 +77,10 @@ def read_sheet(
     faults += _short_rows(grid, header_row, max(positions.values(), default=-1) + 1)
     if faults:
         raise InputError(*faults)
-    raw = {name: [cells[at] if at < len(cells) else None for _, cells in body] for name, at in positions.items()}
+    raw = {
+        name: [cells[at] if at < len(cells) else None for _, cells in body]
+        for name, at in positions.items()
+    }
     numeric = (
         (number, cell)
         for name, cells in raw.items()
@@ -76,7 +90,10 @@ def read_sheet(
     decimal = options.decimal or decimal_mark(grid.name, numeric, grid.delimiter)
     places = [f"{grid.name}, row {number}" for number, _ in body]
     columns = {
-        name: [_typed(cell, name, kinds[name], decimal, place, faults) for cell, place in zip(cells, places, strict=True)]
+        name: [
+            _typed(cell, name, kinds[name], decimal, place, faults)
+            for cell, place in zip(cells, places, strict=True)
+        ]
         for name, cells in raw.items()
     }
     return Sheet(grid.name, columns, places, faults, grid.notes)
@@ -86,7 +103,11 @@ def _short_rows(grid: Grid, header_row: int, needed: int) -> list[Fault]:
     """A spreadsheet writes every delimiter, so a row without them has lost a cell somewhere."""
     remedy = "Write every delimiter, or check that the file is complete"
     return [
-        Fault(f"{grid.name}, row {row}", f"it has only {width} cells, and the header has {needed}", remedy)
+        Fault(
+            f"{grid.name}, row {row}",
+            f"it has only {width} cells, and the header has {needed}",
+            remedy,
+        )
         for row, width in grid.widths.items()
         if row > header_row and width < needed
     ]
@@ -96,18 +117,29 @@ def _holds_data(body: list[tuple[int, list[Any]]], position: int) -> bool:
     return any(position < len(cells) and cells[position] not in ("", None) for _, cells in body)
 
 
-def _split_at_header(grid: Grid, vocabulary: Vocabulary) -> tuple[int, list[str], list[tuple[int, list[Any]]]]:
+def _split_at_header(
+    grid: Grid, vocabulary: Vocabulary
+) -> tuple[int, list[str], list[tuple[int, list[Any]]]]:
     def known(headers: list[str]) -> float:
-        return sum(1 if vocabulary.match(h) else 0.5 * bool(vocabulary.with_other_units(h)) for h in headers if h)
+        return sum(
+            1 if vocabulary.match(h) else 0.5 * bool(vocabulary.with_other_units(h))
+            for h in headers
+            if h
+        )
 
     top = [[str(cell or "") for cell in cells] for _, cells in grid.rows[:_HEADER_WITHIN_ROWS]]
     at = max(range(len(top)), key=lambda row: known(top[row]), default=None)
     if at is None or not known(top[at]):
         problem = "no row of column names was found" if top else "the file is empty"
-        raise InputError.at(grid.name, problem, "Put the names above the data, as docs/files.md shows")
+        raise InputError.at(
+            grid.name, problem, "Put the names above the data, as docs/files.md shows"
+        )
     number, headers, first = grid.rows[at][0], top[at], at + 1
     if first < len(top):  # units are often in a row of their own
-        joined = [f"{name} {unit}".strip() for name, unit in zip_longest(headers, top[first], fillvalue="")]
+        joined = [
+            f"{name} {unit}".strip()
+            for name, unit in zip_longest(headers, top[first], fillvalue="")
+        ]
         if known(joined) > known(headers):
             headers, first = joined, first + 1
     header_cells = grid.rows[at][1]
@@ -116,11 +148,17 @@ def _split_at_header(grid: Grid, vocabulary: Vocabulary) -> tuple[int, list[str]
 
 
 def _typed(cell: Any, name: str, kind: str, decimal: str, place: str, faults: list[Fault]) -> Any:
-    if cell in ("", None) or (kind in ("number", "flag", "numbers", "points") and is_blank_cell(cell)):
+    if cell in ("", None) or (
+        kind in ("number", "flag", "numbers", "points") and is_blank_cell(cell)
+    ):
         return None
     value: Any = cell
     if kind == "number":
-        is_percent = isinstance(cell, str) and cell.endswith("%") and name.endswith(("share", "rate", "efficiency", "_pu"))
+        is_percent = (
+            isinstance(cell, str)
+            and cell.endswith("%")
+            and name.endswith(("share", "rate", "efficiency", "_pu"))
+        )
         value = to_number(cell.rstrip("% ") if is_percent else cell, decimal)
         value = value / 100 if is_percent and value is not None else value
     elif kind == "flag":
@@ -130,7 +168,11 @@ def _typed(cell: Any, name: str, kind: str, decimal: str, place: str, faults: li
         value = None if None in numbers else numbers
         if value and kind == "points":
             value = None if len(value) % 2 else list(zip(value[::2], value[1::2], strict=True))
-    elif kind == "bus" and (number := to_number(cell, decimal)) is not None and str(cell).endswith((f"{decimal}0", f"{decimal}00")):
+    elif (
+        kind == "bus"
+        and (number := to_number(cell, decimal)) is not None
+        and str(cell).endswith((f"{decimal}0", f"{decimal}00"))
+    ):
         value = number
     if value is None:
         remedy = {

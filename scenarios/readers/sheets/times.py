@@ -45,7 +45,11 @@ def _at_clock(day: datetime, text: str) -> datetime:
     hour = hour % 12 + 12 * (clock[4].lower() == "p") if clock[4] else hour
     if clock[5]:
         offset = re.search(r"([-+])(\d\d?):?(\d\d)?$", clock[5])
-        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)) * int(f"{offset[1]}1") if offset else timedelta()
+        ahead = (
+            timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)) * int(f"{offset[1]}1")
+            if offset
+            else timedelta()
+        )
         day = day.replace(tzinfo=timezone(ahead))
     return day + timedelta(hours=hour, minutes=minute, seconds=second)
 
@@ -61,7 +65,9 @@ def _moment(text: str, day_first: bool) -> datetime:
         return _at_clock(_NO_DATE, text)
     if not re.search(r"[A-Za-z]{3}|^\d{8}", text):
         raise ValueError
-    moment: datetime = parser.parse(text, default=_NO_DATE, dayfirst=day_first and not text[:4].isdigit())
+    moment: datetime = parser.parse(
+        text, default=_NO_DATE, dayfirst=day_first and not text[:4].isdigit()
+    )
     return moment
 
 
@@ -74,7 +80,9 @@ def as_text(cell: Any) -> str:
 def read_times(texts: list[str], places: list[str], day_first: bool | None) -> Times:
     """Where 01/02 could be either day, the reading that runs in even steps is the right one."""
     readings, errors = [], []
-    has_order = any((found := _NUMERIC_DATE.match(text)) and len(found[1]) < 4 for text in texts[:1])
+    has_order = any(
+        (found := _NUMERIC_DATE.match(text)) and len(found[1]) < 4 for text in texts[:1]
+    )
     for order in (True, False) if day_first is None and has_order else (day_first is not False,):
         try:
             readings.append(_evenly_stepped(_moments(texts, places, order), places))
@@ -94,9 +102,13 @@ def _moments(texts: list[str], places: list[str], day_first: bool) -> list[datet
         try:
             moments.append(_moment(text, day_first))
         except (ValueError, OverflowError):
-            raise InputError.at(place, f"'{text}' is not a time that we can read", "Write it as 2024-03-31 14:00") from None
+            raise InputError.at(
+                place, f"'{text}' is not a time that we can read", "Write it as 2024-03-31 14:00"
+            ) from None
         if (moments[-1].tzinfo is None) != (moments[0].tzinfo is None):
-            raise InputError.at(place, "only some times have an offset from UTC", "Give all one, or none")
+            raise InputError.at(
+                place, "only some times have an offset from UTC", "Give all one, or none"
+            )
     # A day that ends at 24:00, and does not start at 0:00, labels each interval by its end.
     if len(moments) > 1 and any(re.search(r"(^|[ T])24(:00|$)", text) for text in texts):
         step = moments[1] - moments[0]
@@ -123,5 +135,7 @@ def _evenly_stepped(moments: list[datetime], places: list[str]) -> Times:
             changes.add((moment.year, step))
         elif step != usual or not timedelta() < usual <= 24 * _HOUR:
             problem = f"this time is {step / _HOUR:g} h after the one before, and the usual step is {usual / _HOUR:g} h"
-            raise InputError.at(place, problem, "Give one row per step, in order, with none missing or repeated")
+            raise InputError.at(
+                place, problem, "Give one row per step, in order, with none missing or repeated"
+            )
     return Times([moment.replace(tzinfo=None) for moment in moments], usual / _HOUR)

@@ -1,0 +1,133 @@
+"""Solve each case in a process of its own: that bounds its time, and shows its peak memory."""
+
+from __future__ import annotations
+
+import multiprocessing
+from collections.abc import Mapping, Sequence
+from multiprocessing.connection import Connection
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from market.bench.memory import peak_memory_mb
+from market.bench.selection import Entry
+from market.clearing import clear
+from market.output.documents import Document
+from market.output.provenance import versions
+from market.progress import progress_bar
+from models.nlp.backends import SOLVERS
+from models.nlp.solve import SolverChoice
+from scenarios.errors import STATUS_WORDS, MarketError
+from scenarios.table import Table, object_array
+
+# The baselines have five digits.
+WORST_GAP = 1e-4
+_NUMBERS = (
+    "buses", "objective", "baseline", "gap", "violation_pu", "iterations",
+    "read_s", "build_s", "solve_s", "price_s", "total_s", "peak_memory_mb",
+)  # fmt: skip
+_START_UP_S = 120
+
+
+class Benchmark(Document):
+    kind = "benchmark"
+    _shown = ("cases",)
+    _needs = "warnings cases"
+
+    @property
+    def exit_status(self) -> int:
+        by_word = {"optimal": 0} | {word: status for status, word in STATUS_WORDS.items()}
+        return max(by_word.get(word, 4) for word in self._tables["cases"]["status"])
+
+
+def _solve(source: str, model: str | None, choice: SolverChoice, answer: Connection) -> None:
+    answer.send("started")
+    started = perf_counter()
+    try:
+        result = clear(source, model=model, solver=choice.name, solver_options=choice.options)
+    except MarketError as error:
+        answer.send({"status": STATUS_WORDS[error.exit_status], "message": str(error)})
+        return
+    answer.send(
+        {
+            "status": "optimal",
+            "total_s": perf_counter() - started,
+            "peak_memory_mb": peak_memory_mb(),
+            "buses": len(set(result._tables["buses"].ids)),
+            "objective": result.objective,
+            "violation_pu": result.solver["largest_violation_pu"],
+            "iterations": result.solver["iterations"],
+            "strategy": result.solver["strategy"],
+            **{f"{phase}_s": seconds for phase, seconds in result.timings.items()},
+        }
+    )
+
+
+def _in_own_process(
+    source: str, model: str | None, choice: SolverChoice, time_limit_s: float
+) -> dict[str, Any]:
+    context: Any = multiprocessing.get_context(
+        "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
+    )
+    context.set_forkserver_preload([__name__, SOLVERS[choice.name]])
+    ours, theirs = context.Pipe(duplex=False)
+    process = context.Process(target=_solve, args=(source, model, choice, theirs), daemon=True)
+    process.start()
+    theirs.close()
+    try:
+        if ours.poll(_START_UP_S) and ours.recv() and ours.poll(time_limit_s):
+            return dict(ours.recv())
+        return {"status": "time limit", "message": f"not solved in {time_limit_s:g} s"}
+    except EOFError:
+        return {"status": "crashed", "message": "its process ended without an answer"}
+    finally:
+        process.kill()
+        process.join()
+        ours.close()
+
+
+def _judged(entry: Entry, found: Mapping[str, Any], model: str | None) -> dict[str, Any]:
+    # PGLib's DC baseline is for another model than ours.
+    row = {"buses": entry.buses, "baseline": None if model == "dc" else entry.baseline, **found}
+    if row["baseline"] and "objective" in row:
+        row["gap"] = row["objective"] / row["baseline"] - 1
+        if row["gap"] > WORST_GAP:
+            row |= {
+                "status": "above baseline",
+                "message": f"its cost is {row['gap']:.2%} above the baseline",
+            }
+    return row
+
+
+def run_benchmark(
+    entries: Sequence[Entry], model: str | None, choice: SolverChoice, time_limit_s: float
+) -> Benchmark:
+    rows = []
+    with progress_bar("Solving cases", len(entries)) as advance:
+        for entry in entries:
+            rows.append(
+                _judged(entry, _in_own_process(entry.source, model, choice, time_limit_s), model)
+            )
+            advance(1)
+    table = Table({"case": object_array(entry.source for entry in entries)}).with_columns(
+        status=object_array(row["status"] for row in rows),
+        **{name: np.array([row.get(name) for row in rows], dtype=float) for name in _NUMBERS},
+        **{name: object_array(row.get(name) for row in rows) for name in ("strategy", "message")},
+    )
+    warnings = [
+        f"{name}: {message}"
+        for name, message in zip(table.ids, table["message"], strict=True)
+        if message
+    ]
+    inputs = {
+        "solver": choice.name,
+        "solver_options": choice.options,
+        "model": model,
+        "time_limit_s": time_limit_s,
+        "versions": versions(),
+    }
+    benchmark = Benchmark({"inputs": inputs, "warnings": warnings}, {"cases": table})
+    benchmark._inputs = tuple(Path(entry.source) for entry in entries)
+    return benchmark

@@ -1,0 +1,50 @@
+"""`market bench`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from market.cli import common
+from market.cli.common import chosen, handled, solver_options
+from market.cli.present import present
+
+
+def bench(
+    cases: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[CASE]...", help="PGLib names or paths. [default: the bundled PGLib cases]"
+        ),
+    ] = None,
+    min_buses: Annotated[
+        int | None, typer.Option(metavar="N", help="PGLib cases of at least this size.")
+    ] = None,
+    max_buses: Annotated[
+        int | None, typer.Option(metavar="N", help="PGLib cases of at most this size.")
+    ] = None,
+    sets: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME", help="typical, api, sad or all. Repeatable."),
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0.001, max=1e6, help="For each case.")
+    ] = 600,
+    model: common.Model = None,
+    as_json: common.AsJson = False,
+    out: common.Out = None,
+    solver: common.Solver = "ipopt",
+    solver_option: common.SolverOption = None,
+) -> None:
+    """Solve benchmark cases, and check them against the published objectives."""
+    with handled(as_json):
+        from market.bench.run import run_benchmark
+        from market.bench.selection import choose
+        from market.clearing import choose_solver
+
+        entries = choose(cases or [], sets or [], min_buses, max_buses)
+        choice = choose_solver(solver, solver_options(solver_option))
+        benchmark = run_benchmark(entries, chosen(model), choice, time_limit)
+        present(benchmark, as_json, out)
+    raise typer.Exit(benchmark.exit_status)
