@@ -130,7 +130,8 @@ def clear_again(matpower):
         assert abs(objective / their_objective - 1) < 1e-5
         theirs.append(seconds)
     print(
-        f"33-bus feeder after a change of load: {median(ours):.3f} s against {median(theirs):.3f} s, {median(theirs) / median(ours):.1f} times"
+        f"33-bus feeder after a change of load: {median(ours):.3f} s against "
+        f"{median(theirs):.3f} s, {median(theirs) / median(ours):.1f} times"
     )
 
 
@@ -142,7 +143,8 @@ def main():
     options, matpower = parser.parse_args(), Matpower()
     market.clear("case5_pjm")  # imports
     print(
-        "| Case | Ours, s | Outside Ipopt | MATPOWER, s | Ratio | pandapower, s | Ratio |\n|---|---|---|---|---|---|---|"
+        "| Case | Ours, s | Outside Ipopt | MATPOWER, s | Ratio | pandapower, s | Ratio "
+        "|\n|---|---|---|---|---|---|---|"
     )
     ratios = [
         compare(name, matpower, options.repeats, not options.no_pandapower)

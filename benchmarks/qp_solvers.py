@@ -114,7 +114,8 @@ def by_ipopt(qp, problem):
 
 def main():
     print(
-        "| States | Solver | Seconds | Objective, $/h | Largest violation, p.u. |\n|---|---|---|---|---|"
+        "| States | Solver | Seconds | Objective, $/h | Largest violation, p.u. "
+        "|\n|---|---|---|---|---|"
     )
     for count in map(int, sys.argv[1:] or (100, 1000)):
         case = market.load("rts24-reliability").configure(
@@ -135,7 +136,8 @@ def main():
             violation = np.maximum(lower - values, values - upper).max()
             cost = Callbacks(problem).objective(x)
             print(
-                f"| {count} | {solve.__name__[3:]} | {seconds:.2f} | {cost:.5f} | {violation:.0e} |",
+                f"| {count} | {solve.__name__[3:]} | {seconds:.2f} | {cost:.5f} | "
+                f"{violation:.0e} |",
                 flush=True,
             )
 

@@ -82,7 +82,8 @@ def seconds(run, case, repeats=3):
 
 market.compare("feeder33-dg")  # imports
 print(
-    f"24 AC periods of 118 buses with storage: {seconds(market.clear, day_with_storage(), 1):.1f} s, {peak_memory_mb():.0f} MB"
+    "24 AC periods of 118 buses with storage: "
+    f"{seconds(market.clear, day_with_storage(), 1):.1f} s, {peak_memory_mb():.0f} MB"
 )
 for what, run, cases in (
     ("24 and 240 periods of the 33-bus feeder", market.clear, (days(1), days(10))),
@@ -90,5 +91,6 @@ for what, run, cases in (
 ):
     small, large = (seconds(run, case) for case in cases)
     print(
-        f"{what}: {small:.2f} s and {large:.2f} s, {large / small:.1f} times (target: 15); {peak_memory_mb():.0f} MB so far"
+        f"{what}: {small:.2f} s and {large:.2f} s, {large / small:.1f} times (target: 15); "
+        f"{peak_memory_mb():.0f} MB so far"
     )

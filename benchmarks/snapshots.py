@@ -42,14 +42,33 @@ def power_grid_model_runs():
         {
             "node": rows("input", "node", 69, id=CASE.buses.index, u_rated=12660),
             "line": rows(
-                "input", "line", len(lines), id=100 + np.arange(len(lines)),
-                from_node=lines["from_bus"], to_node=lines["to_bus"], from_status=1, to_status=1,
-                r1=lines["r_pu"] * ohms, x1=lines["x_pu"] * ohms, c1=0, tan1=0,
+                "input",
+                "line",
+                len(lines),
+                id=100 + np.arange(len(lines)),
+                from_node=lines["from_bus"],
+                to_node=lines["to_bus"],
+                from_status=1,
+                to_status=1,
+                r1=lines["r_pu"] * ohms,
+                x1=lines["x_pu"] * ohms,
+                c1=0,
+                tan1=0,
             ),
-            "sym_load": rows("input", "sym_load", len(at), id=ids, node=at, status=1, type=0, p_specified=0, q_specified=0),
+            "sym_load": rows(
+                "input",
+                "sym_load",
+                len(at),
+                id=ids,
+                node=at,
+                status=1,
+                type=0,
+                p_specified=0,
+                q_specified=0,
+            ),
             "source": rows("input", "source", 1, id=999, node=1, status=1, u_ref=1, sk=1e20),
         }
-    )  # fmt: skip
+    )
     plant_mw = snapshots.available_mw[:, 1:]
     update = {
         "p_specified": 1e6 * np.hstack([snapshots.p_factor * loads["p_mw"].to_numpy(), -plant_mw]),
@@ -110,7 +129,8 @@ def main():
         for samples in (SNAPSHOTS, 10 * SNAPSHOTS)
     )
     print(
-        f"five rules, saved as Parquet, 10,000 then 100,000: {few[0]:.1f} s, {many[0]:.1f} s; {few[1]:.0f} MB, {many[1]:.0f} MB"
+        f"five rules, saved as Parquet, 10,000 then 100,000: {few[0]:.1f} s, {many[0]:.1f} s; "
+        f"{few[1]:.0f} MB, {many[1]:.0f} MB"
     )
 
 

@@ -63,7 +63,8 @@ def price_by(rule: PricingRule, clearing: Clearing, read_s: float | None = None)
     if network.copies > 1:
         tables["periods"] = _period_table(solution, money)
     timings = {phase: solution.timings[phase] for phase in ("build", "solve", "price")}
-    # The clearing is solved inside the first rule that reads it; the rest of the time is the rule's.
+    # The clearing is solved inside the first rule that reads it; the rest of the time is the
+    # rule's.
     spent_s = clearing.waited_s - waited_s if clearing.waited_s else sum(timings.values())
     timings["price"] += max(0.0, perf_counter() - started - spent_s)
     case = clearing.case

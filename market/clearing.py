@@ -124,7 +124,7 @@ def clear(
 ) -> Result:
     """Clear a Case, or anything that `load` takes, and price it by one rule.
 
-    `model` ("ac" or "dc"), `flow_limit`, `n_minus_1` and `dg_share` override the case's own settings.
+    `model` ("ac" or "dc"), `flow_limit`, `n_minus_1` and `dg_share` override the case's settings.
     Raises InputError, InfeasibleError, SolverError or RuleNotApplicableError.
     """
     rule = find_rule(pricing)

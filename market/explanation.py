@@ -97,16 +97,22 @@ def _price_setters(
     role = "also binds" if free.any() else "sets the price"
     for at in range(min(len(ramps), _CAUSES_SHOWN)):
         when = f" into period {ramps['period'][at]}" if period else ""
-        yield f"The {ramps.ids[at]}{when} {role}; it is worth {ramps['shadow_price'][at]:.4f} $/MWh."
+        yield (
+            f"The {ramps.ids[at]}{when} {role}; it is worth {ramps['shadow_price'][at]:.4f} $/MWh."
+        )
     storage = _marginal(tables["storage"], period, island)
     for at in range(min(len(storage), _CAUSES_SHOWN)):
         doing = "discharging" if storage["p_mw"][at] > 0 else "charging"
         yield (
             f"Storage {storage.ids[at]} is {doing} below its power limit. Stored energy is worth "
-            f"{storage['energy_value'][at]:.4f} $/MWh{_energy_limit(limits, storage.ids[at], period)}."
+            f"{storage['energy_value'][at]:.4f} "
+            f"$/MWh{_energy_limit(limits, storage.ids[at], period)}."
         )
     if len(loads := _marginal(tables["loads"], period, island)):
-        yield f"Loads between their limits, whose value of energy meets the price: {listing(loads.ids, most=4)}."
+        yield (
+            "Loads between their limits, whose value of energy meets the price: "
+            f"{listing(loads.ids, most=4)}."
+        )
 
 
 def _marginal(table: Table, period: int | None, island: set[Any]) -> Table:

@@ -20,7 +20,8 @@ class Result(Document):
     kind = "clearing"
     _shown = ("buses", "generators", "loads", "limits")
     _needs = (
-        "case status model pricing redispatched duration_h objective loss_mw settlement details warnings "
+        "case status model pricing redispatched duration_h objective loss_mw settlement details "
+        "warnings "
         "solver timings buses generators loads branches dc_lines storage reserves limits causes"
     )
 

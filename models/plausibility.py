@@ -91,6 +91,7 @@ def _too_lossy(network: Network) -> Iterator[Fault]:
         yield Fault(
             "branches",
             f"their impedances can hardly carry {load_pu * network.base_mva:.4g} MW of load",
-            "If they are in ohms, name them r_ohm and x_ohm; if the loads are in kW, name them p_kw",
+            "If they are in ohms, name them r_ohm and x_ohm; if the loads are in kW, name "
+            "them p_kw",
             "x_pu",
         )

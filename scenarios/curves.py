@@ -16,7 +16,8 @@ def has_curve(table: Table, stem: str) -> Array:
     """Which rows state a price. A constant term alone does not."""
     _, linear, quadratic, higher, points = curve_columns(stem)
     stated: Array = ~np.isnan(table[linear]) | (table[quadratic] != 0)
-    return stated | table[higher].astype(bool) | table[points].astype(bool)
+    stated |= table[higher].astype(bool) | table[points].astype(bool)
+    return stated
 
 
 @dataclass(frozen=True)

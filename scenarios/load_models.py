@@ -35,7 +35,7 @@ class VoltageResponse:
 
     @classmethod
     def of(cls, loads: Table, power: Literal["p", "q"], classes: ClassExponents) -> VoltageResponse:
-        candidates = [
+        candidates: list[tuple[Array, Array | float]] = [
             (loads[f"{power}_impedance_share"], 2.0),
             (loads[f"{power}_current_share"], 1.0),
             (np.ones(len(loads)), loads[f"{power}_exponent"]),

@@ -78,13 +78,13 @@ class ScenarioBuilder:
             self._throw_switches(
                 Switches.parse(values.get("switches", {}), self._place("[switches]"))
             )
+        self._parts.update({name: draft.columns for name, draft in self._tables.items()})
         with self._noting_faults():
             case = Case(
                 name=values.get("name", default_name),
                 description=values.get("description", ""),
                 notes=self.notes,
                 files=self.files,
-                **{name: draft.columns for name, draft in self._tables.items()},
                 **self._parts,
             )
         if self._faults:

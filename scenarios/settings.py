@@ -27,7 +27,8 @@ class Settings(Section):
     # profit-share: the distributed generators' share of the saving, and the reference price.
     dg_share: float = Field(default=0.5, ge=0, le=1)
     reference_price_usd_mwh: float | None = None
-    # DC model: no rating may be passed after the outage of any one of these branches (default: all).
+    # DC model: no rating may be passed after the outage of any one of these branches (default:
+    # all).
     n_minus_1: bool = False
     contingencies: tuple[str, ...] | None = None
     # What to do where storage would charge and discharge at once.

@@ -43,7 +43,8 @@ def _table5(row):
 
 
 def _table6(row):
-    """Its "marginal" prices are average loss factors, and its surpluses bill the loss without DG."""
+    """Its "marginal" prices are average loss factors, and its surpluses bill the loss without
+    DG."""
     price = row["ref_usd_mwh"]
     result = cleared(price=price, share=1)
     units, buses = result.generators.loc[DGS], result.buses

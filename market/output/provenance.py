@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from shlex import quote
@@ -19,7 +20,8 @@ _PACKAGES = ("pyomo", "cyipopt-wheels", "cyipopt", "piqp", "numpy", "scipy")
 def versions() -> dict[str, str]:
     found = {"nodal-market": __version__, "python": platform.python_version()}
     for name in _PACKAGES:
-        found |= {name: own.version for own in metadata.distributions(name=name)}
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
     return found
 
 

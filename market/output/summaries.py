@@ -39,7 +39,8 @@ def show_clearing(result: Result) -> None:
     totals += [f"shed {number(shed_mw, 3)} MW"] * bool(shed_mw > 1e-6)
     over = f", {periods} periods" * (periods > 1)
     say(
-        f"{short(figures['case'], 32)}: optimal, {result.model.upper()}, {result.pricing}{over} ({seconds:.2f} s)",
+        f"{short(figures['case'], 32)}: optimal, {result.model.upper()}, {result.pricing}{over} "
+        f"({seconds:.2f} s)",
         ", ".join(totals),
         "",
     )
@@ -71,15 +72,16 @@ def show_clearing(result: Result) -> None:
             else "Binding limits, in $/h per unit",
         )
         for at in np.argsort(-network["shadow_price"], kind="stable")[:_LIMITS_SHOWN]:
-            limit = f"{short(network.ids[at], 50)} ({network['value'][at]:.6g} {network['unit'][at]})".replace(
-                " )", ")"
-            )
+            limit = (
+                f"{short(network.ids[at], 50)} ({network['value'][at]:.6g} {network['unit'][at]})"
+            ).replace(" )", ")")
             limit += f" @{network['period'][at]}" if periods > 1 else ""
             say(f"  {limit}: {number(network['shadow_price'][at])}")
     others = money["load_payments"] - money["generator_revenue"] - money["surplus"]
     say(
         "",
-        f"Loads pay {number(money['load_payments'])} {unit}, generators get {number(money['generator_revenue'])}"
+        f"Loads pay {number(money['load_payments'])} {unit}, generators get "
+        f"{number(money['generator_revenue'])}"
         + (f", others {number(others)}" if abs(others) >= 0.005 else "")
         + f", surplus {number(money['surplus'])}",
     )
@@ -92,7 +94,8 @@ def show_clearing(result: Result) -> None:
         )
         say(f"Welfare {number(details['welfare'])}: {groups}")
         say(
-            f"Settled by {details['mode']} over {details['states']:,} states; LOLE {number(details['lole_h_per_yr'])} h/yr"
+            f"Settled by {details['mode']} over {details['states']:,} states; LOLE "
+            f"{number(details['lole_h_per_yr'])} h/yr"
         )
     if figures["redispatched"]:
         say(f"{result.pricing} has its own dispatch, which can differ from the least-cost one.")
@@ -103,7 +106,8 @@ def show_comparison(comparison: Comparison) -> None:
     prices = comparison.prices
     unit = "$" if prices.index.nlevels > 1 else "$/h"
     say(
-        f"{short(comparison._fields['case'], 40)}: {comparison._fields['model'].upper()}; money in {unit}, prices in $/MWh"
+        f"{short(comparison._fields['case'], 40)}: {comparison._fields['model'].upper()}; money "
+        f"in {unit}, prices in $/MWh"
     )
     columns = {
         "load_payments": "loads pay",
@@ -172,8 +176,10 @@ def _show_skipped(skipped: dict[str, str]) -> None:
 def show_simulation(simulation: Simulation) -> None:
     figures, counts, summary = simulation._fields, simulation.snapshots, simulation.summary
     say(
-        f"{short(figures['case'], 32)}: {counts['total']:,} snapshots, {figures['method']} ({figures['seconds']:.2f} s)",
-        f"{counts['batch']:,} in batches, {counts['solver']:,} by the solver, {counts['infeasible']:,} infeasible, {counts['failed']:,} failed",
+        f"{short(figures['case'], 32)}: {counts['total']:,} snapshots, {figures['method']} "
+        f"({figures['seconds']:.2f} s)",
+        f"{counts['batch']:,} in batches, {counts['solver']:,} by the solver, "
+        f"{counts['infeasible']:,} infeasible, {counts['failed']:,} failed",
         "",
         "Mean money in $/h; gains are against LMP",
     )
@@ -256,5 +262,6 @@ def show_benchmark(benchmark: Benchmark) -> None:
         text_columns=2,
     )
     say(
-        f"{(cases['status'] == 'optimal').sum()} of {len(cases)} solved. The gap is relative to PGLib's baseline; violations are in p.u."
+        f"{(cases['status'] == 'optimal').sum()} of {len(cases)} solved. The gap is relative to "
+        "PGLib's baseline; violations are in p.u."
     )

@@ -71,16 +71,24 @@ class _Report:
             low, high = np.nanargmin(lmp), np.nanargmax(lmp)
             text = f"The {self.mean}LMP is {number(lmp[low])} $/MWh at every bus."
             if lmp[high] - lmp[low] >= 0.005:
-                text = f"The {self.mean}LMP runs from {number(lmp[low])} $/MWh at bus {ids[low]} to {number(lmp[high])} at bus {ids[high]}."
+                text = (
+                    f"The {self.mean}LMP runs from {number(lmp[low])} $/MWh at bus {ids[low]} to "
+                    f"{number(lmp[high])} at bus {ids[high]}."
+                )
                 gaps = {
                     name: abs(self.base[name][high] - self.base[name][low]) for name in COMPONENTS
                 }
                 if np.isfinite(list(gaps.values())).all():
-                    text += f" The largest part of that gap is the {max(gaps, key=gaps.__getitem__)} component."
+                    text += (
+                        f" The largest part of that gap is the {max(gaps, key=gaps.__getitem__)} "
+                        "component."
+                    )
             yield text
         yield (
-            f"Under {self.first.pricing}, consumers pay {number(money['load_payments'])} {self.unit}, generators make "
-            f"{number(money['generator_profit'])} {self.unit} of profit, and the network is left with {number(money['surplus'])} {self.unit}."
+            f"Under {self.first.pricing}, consumers pay {number(money['load_payments'])} "
+            f"{self.unit}, generators make "
+            f"{number(money['generator_profit'])} {self.unit} of profit, and the network is left "
+            f"with {number(money['surplus'])} {self.unit}."
         )
         if self.comparison:
             yield from (
@@ -112,8 +120,8 @@ class _Report:
         if "welfare-share" in active:
             active[_OVER_STATES] = self.buses["welfare-share"]["lmp_p"]
         note = (
-            "Under profit-share this is the consumers' price; each distributed generator has its own."
-            * ("profit-share" in self.rules)
+            "Under profit-share this is the consumers' price; each distributed generator has "
+            "its own." * ("profit-share" in self.rules)
         )
         yield Chart(
             "active-prices",
@@ -208,8 +216,8 @@ class _Report:
         def congested(result: Result) -> Array:
             limits, lines = result._tables["limits"], result._tables["branches"]
             if result._fields["redispatched"]:  # the limits listed are the least-cost dispatch's
-                return lines.ids[lines["loading"] > 1 - 1e-5]
-            return limits["element"][limits["component"] == "congestion"]
+                return lines.take(lines["loading"] > 1 - 1e-5).ids
+            return limits.take(limits["component"] == "congestion")["element"]
 
         figures = {
             rule: diagram.coloured(self.buses[rule]["price_p"], "Price, $/MWh", congested(own))
@@ -237,7 +245,10 @@ class _Report:
             mode="markers",
         )
         energy = np.unique(np.round(base["energy"][np.isfinite(base["energy"])], 2))
-        note = f"The energy component, {' or '.join(map(number, energy[:4]))} $/MWh, is the price at the reference bus, and is left out of the bars."
+        note = (
+            f"The energy component, {' or '.join(map(number, energy[:4]))} $/MWh, is the price "
+            "at the reference bus, and is left out of the bars."
+        )
         title = "Bus" if len(shown) == len(base) else "The dearest and the cheapest buses"
         chart = figure(
             [*traces, total],
@@ -346,7 +357,10 @@ class _Report:
         title = (
             "Bus" if len(shown) == len(base) else "The buses with the highest and the lowest shares"
         )
-        note = f"The shares add up to the {self.mean}loss, {number((self.first.loss_mw or 0) * scale, 1)} {unit}. A negative share lowers it."
+        note = (
+            f"The shares add up to the {self.mean}loss, "
+            f"{number((self.first.loss_mw or 0) * scale, 1)} {unit}. A negative share lowers it."
+        )
         yield Chart(
             "losses",
             "Each bus's share of the loss",
@@ -363,8 +377,8 @@ class _Report:
             else f"clear CASE --pricing {quote(self.first.pricing)}"
         )
         command += (
-            f" --model {settings['model']} --flow-limit {settings['flow_limit']} --dg-share {settings['dg_share']:g}"
-            + " --n-1" * settings["n_minus_1"]
+            f" --model {settings['model']} --flow-limit {settings['flow_limit']} --dg-share "
+            f"{settings['dg_share']:g}" + " --n-1" * settings["n_minus_1"]
         )
         command += f" --solver {solver['name']}" * (solver["name"] == "pounce")
         command += "".join(
@@ -375,7 +389,9 @@ class _Report:
             "Solver": f"{solver['name']}: {self.first.status}"
             + (f", after {solver['iterations']} iterations" if "iterations" in solver else ""),
             "Objective": f"{number(self.first.objective, 4)} {self.unit}",
-            "Largest violation of physics or limits": f"{solver['largest_violation_pu']:.1e} p.u., checked apart from the solver",
+            "Largest violation of physics or limits": (
+                f"{solver['largest_violation_pu']:.1e} p.u., checked apart from the solver"
+            ),
         }
         if "optimality_error" in solver:
             checks["Largest error in the optimality conditions"] = (
@@ -383,11 +399,13 @@ class _Report:
             )
         if self.first.model == "ac":
             yield Text(
-                "The market is cleared by AC optimal power flow on a balanced network. That problem is not convex, so the optimum is a local one."
+                "The market is cleared by AC optimal power flow on a balanced network. That "
+                "problem is not convex, so the optimum is a local one."
             )
         else:
             yield Text(
-                "The market is cleared on the DC approximation: no losses, no reactive power, and every voltage at 1 p.u."
+                "The market is cleared on the DC approximation: no losses, no reactive power, "
+                "and every voltage at 1 p.u."
             )
         yield from closing_blocks(document, command, checks)
 

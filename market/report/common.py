@@ -21,8 +21,12 @@ MEANINGS = {
     "uniform": "everyone trades at the supply point's price, and the network bears the losses",
     "mlc": "the supply point's price, raised by each bus's marginal effect on losses",
     "mlc-reconciled": "mlc, scaled down to collect just the cost of the losses",
-    "profit-share": "distributed generators and consumers split the saving on losses; it has its own dispatch",
-    "welfare-share": "prices that divide expected welfare by each group's contribution; it has its own dispatch",
+    "profit-share": (
+        "distributed generators and consumers split the saving on losses; it has its own dispatch"
+    ),
+    "welfare-share": (
+        "prices that divide expected welfare by each group's contribution; it has its own dispatch"
+    ),
 }
 
 
@@ -182,7 +186,8 @@ def winners_and_losers(participants: Table, rule: str, unit: str) -> str:
         return f"{rule} gives everyone the same money as LMP."
     loads, units = (gain[own["role"] == role].sum() for role in ("load", "generator"))
     text = (
-        f"Under {rule}, consumers are {number(abs(loads))} {unit} {'better' if loads >= 0 else 'worse'} off than under "
+        f"Under {rule}, consumers are {number(abs(loads))} {unit} "
+        f"{'better' if loads >= 0 else 'worse'} off than under "
         f"LMP{' over the same outage states' * (rule == 'welfare-share')}, "
         f"and generators {number(abs(units))} {unit} {'better' if units >= 0 else 'worse'} off."
     )
@@ -200,7 +205,8 @@ def closing_blocks(document: Document, command: str, solver: Mapping[str, Any]) 
     if inputs["description"]:
         yield Text(" ".join(inputs["description"].split()))
     yield Text(
-        "To repeat the run, use the command below on the same case. Equal fingerprints mean equal inputs."
+        "To repeat the run, use the command below on the same case. Equal fingerprints mean "
+        "equal inputs."
     )
     yield Text(f"market {command.replace('CASE', inputs['source'], 1)}", preformatted=True)
     stated = {

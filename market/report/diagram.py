@@ -122,9 +122,20 @@ class Diagram:
         if size <= _MOST_LABELS:
             unseen = {"size": dot + 5, "color": "rgba(0,0,0,0)"}
             traces.append(
-                {"type": "scatter", "x": x, "y": y, "mode": "markers+text", "marker": unseen, "text": names, "textposition": "top right" if self._is_tree else "top center",
-                 "textfont": {"size": 10}, "hoverinfo": "skip", "showlegend": False, "cliponaxis": False}
-            )  # fmt: skip
+                {
+                    "type": "scatter",
+                    "x": x,
+                    "y": y,
+                    "mode": "markers+text",
+                    "marker": unseen,
+                    "text": names,
+                    "textposition": "top right" if self._is_tree else "top center",
+                    "textfont": {"size": 10},
+                    "hoverinfo": "skip",
+                    "showlegend": False,
+                    "cliponaxis": False,
+                }
+            )
         height = (
             int(np.clip(120 + 48 * np.ptp(y), 220, 720))
             if self._is_tree
@@ -152,3 +163,12 @@ def diagram_of(case: Case) -> tuple[Diagram, Table]:
         (buses.positions(branches["from_bus"]) >= 0) & (buses.positions(branches["to_bus"]) >= 0)
     )
     return Diagram(buses, branches, live["generators"]["bus"], case), buses
+
+
+def on_diagram(case: Case, ids: Array, columns: dict[str, Array], title: str) -> dict[str, Figure]:
+    diagram, buses = diagram_of(case)
+    at = Table({"bus": ids}).positions(buses.ids)
+    return {
+        name: diagram.coloured(np.append(values, np.nan)[at], title)
+        for name, values in columns.items()
+    }

@@ -78,7 +78,8 @@ def _without_ties(graph: sparse.csr_array) -> sparse.csr_array:
 
 
 def _by_distance(graph: sparse.csr_array) -> Array:
-    """Classical scaling from a few far-apart buses; in a small network, then stress majorisation."""
+    """Classical scaling from a few far-apart buses; in a small network, then stress
+    majorisation."""
     size = graph.shape[0]
     distances = shortest_path(graph, unweighted=True, indices=[0])
     for _ in range(min(size, _PIVOTS) - 1):

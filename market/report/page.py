@@ -63,7 +63,7 @@ class Page:
 
         found = {}
         for chart in (block for block in self.blocks() if isinstance(block, Chart)):
-            for rule, figure in (chart.by_rule or {"": chart.figure}).items():
+            for rule, figure in (chart.by_rule or {"": chart.figure or {}}).items():
                 name = f"{chart.name}:{rule}" if rule else chart.name
                 found[name] = PlotlyFigure(plain(figure)).update_layout(
                     template="none", title=chart.title, margin_t=80

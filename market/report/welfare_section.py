@@ -15,7 +15,9 @@ from scenarios.table import Table
 
 _MODES = {
     "prices": "Bus prices alone deliver the shares, with no side payments.",
-    "side payments": "No bus prices alone can deliver the shares, so side payments make up the difference.",
+    "side payments": (
+        "No bus prices alone can deliver the shares, so side payments make up the difference."
+    ),
     "exact": "Side payments bring every participant exactly to its target.",
     "no trade": "Nobody trades, so there are no prices.",
 }
@@ -29,12 +31,16 @@ def welfare_blocks(result: Result) -> Iterator[Block]:
         else f"from {details['draws']:,} draws"
     )
     yield Text(
-        f"Expected welfare is {number(details['welfare'])} $/h over {details['states']:,} outage states ({found}). "
-        f"That is {number(details['gain_over_outage_blind'])} $/h more than a schedule that ignores outages. {_MODES[details['mode']]}"
+        f"Expected welfare is {number(details['welfare'])} $/h over {details['states']:,} outage "
+        f"states ({found}). "
+        f"That is {number(details['gain_over_outage_blind'])} $/h more than a schedule that "
+        f"ignores outages. {_MODES[details['mode']]}"
     )
     yield Text(
-        "These prices are an allocation after the fact. They move money and create no welfare, and a participant could gain "
-        "by changing its bid. The LMP that they are set against here comes from the same outage states."
+        "These prices are an allocation after the fact. They move money and create no welfare, "
+        "and a participant could gain "
+        "by changing its bid. The LMP that they are set against here comes from the same "
+        "outage states."
     )
     other = details["counterfactuals"]
     worlds = {
@@ -80,14 +86,18 @@ def welfare_blocks(result: Result) -> Iterator[Block]:
 
     def index(name: str, digits: int, unit: str) -> str:
         margin = details[f"{name}_margin"]
-        return f"{number(details[name], digits)}{'' if margin is None else f' ± {number(margin, digits)}'} {unit}"
+        interval = "" if margin is None else f" ± {number(margin, digits)}"
+        return f"{number(details[name], digits)}{interval} {unit}"
 
     alone = details["generation_alone"]
     indices = {
         "Loss-of-load probability (LOLP)": index("lolp", 4, ""),
         "Loss-of-load expectation (LOLE)": index("lole_h_per_yr", 1, "h/yr"),
         "Expected energy not supplied (EENS)": index("eens_mwh_per_yr", 0, "MWh/yr"),
-        "Generators alone, exactly": f"LOLP {number(alone['lolp'], 4)}, LOLE {number(alone['lole_h'], 1)} h/yr, EENS {number(alone['eens_mwh'], 0)} MWh/yr",
+        "Generators alone, exactly": (
+            f"LOLP {number(alone['lolp'], 4)}, LOLE {number(alone['lole_h'], 1)} h/yr, EENS "
+            f"{number(alone['eens_mwh'], 0)} MWh/yr"
+        ),
     }
     yield facts(
         "indices",

@@ -27,4 +27,4 @@ class Mlc:
 
     def price_batch(self, batch: Batch) -> BatchOutcome:
         outcome = mlc_prices(batch.reference_price, batch.loss_factors)
-        return BatchOutcome(outcome, batch.flows, np.isfinite(batch.loss_factors).all(axis=1))
+        return BatchOutcome(outcome, batch.flows, np.isfinite(batch.loss_factors.sum(axis=1)))

@@ -46,7 +46,8 @@ def reconciled_prices(
     if uncollected.any():
         warnings.append(
             "Shunts or reverse flow put the reconciliation factor outside 0 to "
-            f"{_LARGEST_FACTOR:g}. It is set to {_USUAL_FACTOR}, and the rest of the cost of losses "
+            f"{_LARGEST_FACTOR:g}. It is set to {_USUAL_FACTOR}, and the rest of the cost "
+            "of losses "
             "is added to the loads' price, equally per MWh."
         )
     return Outcome(

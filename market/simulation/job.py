@@ -99,7 +99,7 @@ class Job:
             if self._batches:
                 self._price_together(self._batches, snapshots, chunk)
             problem = None
-            for row in np.flatnonzero(chunk.status == "solver"):
+            for row in np.flatnonzero(chunk.status == "solver").tolist():
                 problem = self._price_alone(problem, self._case_of(snapshots, row), row, chunk)
         return chunk
 

@@ -18,7 +18,10 @@ class Simulation(Document):
 
     kind = "simulation"
     _shown = ("summary", "buses", "participants", "failures")
-    _needs = "case model method snapshots skipped warnings summary buses hours participants plants failures"
+    _needs = (
+        "case model method snapshots skipped warnings summary buses hours participants plants "
+        "failures"
+    )
 
     def __init__(
         self,
@@ -31,7 +34,7 @@ class Simulation(Document):
         self._without_plants = without_plants
 
     def _page(self) -> Page:
-        from market.report.study_pages import simulation_page
+        from market.report.simulation_page import simulation_page
 
         return simulation_page(self)
 

@@ -34,7 +34,10 @@ if TYPE_CHECKING:
     from market.simulation.store import Store
 
 _ONE_MARKET = {
-    "welfare-share": "welfare-share does not apply: it shares the welfare of one market over its own outage states."
+    "welfare-share": (
+        "welfare-share does not apply: it shares the welfare of one market over its own "
+        "outage states."
+    )
 }
 
 
@@ -178,7 +181,8 @@ def _warnings(job: Job, tally: Tally) -> list[str]:
     for name, reason in tally.refusals.items():
         if tally.priced(name):
             found.append(
-                f"{name} leaves out {tally.priced('lmp') - tally.priced(name):,} snapshots that cleared: {reason}."
+                f"{name} leaves out {tally.priced('lmp') - tally.priced(name):,} snapshots that "
+                f"cleared: {reason}."
             )
     if len(job.network.dc_lines):
         found.append("What the DC lines earn is counted in the surplus.")

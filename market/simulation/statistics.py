@@ -109,7 +109,8 @@ def _describe(values: Array, weight: Array, is_sample: bool) -> dict[str, Array]
     def quantile(share: float) -> Array:
         """The least value with at least this share of the weight at or below it."""
         at = np.minimum((below < share - 1e-9).sum(axis=1), len(weight) - 1)
-        return values[np.arange(len(values)), at]
+        found: Array = values[np.arange(len(values)), at]
+        return found
 
     for share in QUANTILES:
         name, spread = f"q{round(share * 100):02d}", np.sqrt(share * (1 - share) / draws)

@@ -29,12 +29,15 @@ class Siting(Document):
     _needs = "case by without_dg warnings buses"
 
     def _page(self) -> Page:
-        from market.report.study_pages import siting_page
+        from market.report.siting_page import siting_page
 
         return siting_page(self)
 
     def __repr__(self) -> str:
-        return f"<Siting {self._fields['case']} by {self._fields['by']}: bus {self._tables['buses'].ids[0]}>"
+        return (
+            f"<Siting {self._fields['case']} by {self._fields['by']}: bus "
+            f"{self._tables['buses'].ids[0]}>"
+        )
 
     @property
     def buses(self) -> pd.DataFrame:

@@ -50,14 +50,14 @@ class Study:
         self._feeder = feeder = BatchClearing(network, substation, source_pu)
         self._day = day = _mean_day(case, network, substation, like)
         self._power, self._weights, self._cost_usd_mwh = 1 + 1j * q_per_p, weights, cost_usd_mwh
-        bounds = (
+        low, high = (
             np.where(feeder.is_other, bound, 0)
             for bound in (day.conditions.lowest_mw, day.conditions.highest_mw)
         )
         idle_q = np.clip(0, network.generators["q_min_mvar"], network.generators["q_max_mvar"])
         self._others = (
-            feeder.offers.best_output(*bounds, feeder.rough_price(day.conditions)) + 1j * idle_q
-        )  # type: ignore[call-arg]
+            feeder.offers.best_output(low, high, feeder.rough_price(day.conditions)) + 1j * idle_q
+        )
         self._base = self._by_hour(np.array([source]), np.zeros(1))
         if np.isnan(self._base["loss_mw"]).any():
             raise InputError.at(
@@ -77,7 +77,8 @@ class Study:
             flows = feeder.power_flows(conditions.demand, self._others[hour], injection)
             loss, vm, output = flows.outflow.sum(axis=1), np.abs(flows.voltage), flows.output.real
             cost = feeder.offers.value_usd_h(output) + conditions.extra_usd_mwh * output
-            # Shunts and line charging supply reactive power; only what the series branches absorb is lost.
+            # Shunts and line charging supply reactive power; only what the series branches absorb
+            # is lost.
             figures = {
                 "vsi": np.sqrt(np.mean((1 - vm) ** 2, axis=1)),
                 "loss_mw": loss.real,
@@ -128,7 +129,7 @@ class Study:
             return np.array([excess, np.nan_to_num(found[figure], nan=np.inf)])
 
         ends = np.array([np.zeros(len(at)), np.full(len(at), most_mw)])
-        best = ends[0] + (1 - _GOLDEN) * (ends[1] - ends[0])
+        best: Array = ends[0] + (1 - _GOLDEN) * (ends[1] - ends[0])
         best_score = badness(best)
         with progress_bar("Sizing", _SIZING_STEPS) as advance:
             for _ in range(_SIZING_STEPS):

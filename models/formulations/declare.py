@@ -57,7 +57,7 @@ class Limit:
 
 
 def _listed(values: Any, size: int) -> list[Any]:
-    return values if isinstance(values, list) else np.broadcast_to(values, size).tolist()  # type: ignore[no-any-return]
+    return values if isinstance(values, list) else np.broadcast_to(values, size).tolist()
 
 
 def index_set(model: Model, name: str, labels: Array) -> None:

@@ -65,9 +65,8 @@ class Layout:
     def read_parameters(self, refresh: bool) -> Array:
         for family in self._mutable if refresh else ():
             span, values = self.span(family), bulk.parameter_values(family)
-            self._parameters[span.start : span.start + len(span.order)] = map(
-                values.get, span.order
-            )  # type: ignore[assignment]
+            fresh = [values[key] for key in span.order]
+            self._parameters[span.start : span.start + len(fresh)] = fresh
         try:
             return np.array(self._parameters, dtype=float)
         except (TypeError, ValueError):

@@ -1,4 +1,5 @@
-"""Solve a compiled model that is a convex quadratic program. docs/benchmarks.md says why by PIQP."""
+"""Solve a compiled model that is a convex quadratic program. docs/benchmarks.md says why by
+PIQP."""
 
 from __future__ import annotations
 

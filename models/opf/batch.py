@@ -238,8 +238,7 @@ class BatchClearing:
         ):
             content &= (part(output) <= low) | (part(falling) > _CLEAR_MARGIN)
             content &= (part(output) >= high) | (part(rising) < -_CLEAR_MARGIN)
-        everyone: Array = content[:, self.is_other].all(axis=1)
-        return everyone
+        return np.asarray(content[:, self.is_other].all(axis=1))
 
     def _loads_are_content(self, conditions: Conditions, flows: Flows, lmp: Array) -> Array | bool:
         """Each load that bids, or may be shed, is worth serving in full."""

@@ -154,7 +154,8 @@ class Doctor:
                 amount = float(sign * excess[at].sum() * base_mva)
                 message = (
                     f"the {prefix}supply that can be delivered {verb} demand by {amount:.5g} {unit}"
-                    f"{in_period(self.network, buses['copy'][at[0]])}, at bus {listing(buses.ids[at])}"
+                    f"{in_period(self.network, buses['copy'][at[0]])}, at bus "
+                    f"{listing(buses.ids[at])}"
                 )
                 yield Shortfall(f"{prefix}{kind}", tuple(buses.ids[at]), amount, unit, message)
 
@@ -180,7 +181,8 @@ class Doctor:
         if "from_bus" in rows:
             name = name.replace(
                 f" {rows.ids[element]}",
-                f" {rows.ids[element]} (bus {rows['from_bus'][element]} to {rows['to_bus'][element]})",
+                f" {rows.ids[element]} (bus {rows['from_bus'][element]} to "
+                f"{rows['to_bus'][element]})",
                 1,
             )
         unit, amount = limit.unit, abs(needed - allowed)

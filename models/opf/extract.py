@@ -20,7 +20,8 @@ def state_tables(
     within = np.clip(x, problem.x_lower, problem.x_upper)
 
     def power(name: str) -> Array:
-        return within[compiled.columns(name)] * network.base_mva
+        in_mw: Array = within[compiled.columns(name)] * network.base_mva
+        return in_mw
 
     def complex_power(p_mw: Array, reactive: str, sign: int = 1) -> Array:
         return p_mw + sign * 1j * power(reactive) if is_ac else p_mw

@@ -77,7 +77,10 @@ def describe(limit: Limit, member: int, element: object, side: int) -> str:
         if side > 0
         else "lower "
     )
-    return f"{end}{limit.kind} limit of {owner}{'' if limit.qualifiers is None else limit.qualifiers[member]}"
+    return (
+        f"{end}{limit.kind} limit of "
+        f"{owner}{'' if limit.qualifiers is None else limit.qualifiers[member]}"
+    )
 
 
 def binding_limits(

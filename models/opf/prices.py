@@ -134,7 +134,8 @@ class Decomposition:
             )
             which = np.hstack([which, np.broadcast_to(batch, (size, len(batch)))])
             largest = np.argsort(-np.abs(amounts), axis=1)[:, :_CAUSES_PER_BUS]
-            amounts, which = (np.take_along_axis(a, largest, axis=1) for a in (amounts, which))
+            amounts = np.take_along_axis(amounts, largest, axis=1)
+            which = np.take_along_axis(which, largest, axis=1)
         at, rank = np.nonzero(np.abs(amounts) >= _LEAST_CAUSE)
         buses, chosen = self._network.buses, which[at, rank]
         return _cause_rows(

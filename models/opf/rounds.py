@@ -20,12 +20,13 @@ _MOST_ROUNDS = 100
 def solve_in_rounds(opf: Opf) -> Solution:
     rounds = _Rounds(opf)
     solution = rounds.secure_solution()
-    cycling, remarks = _cycling(solution), []
+    cycling, remarks = _cycling(solution), list[str]()
     if cycling.any() and opf.network.settings.simultaneous_charging == "prevent":
         solution, remarks = rounds.without_cycling(solution)
     if (cycling := _cycling(solution)).any():
         remarks.append(
-            f"Storage charges and discharges at once, to waste energy: {_where(solution, cycling)}. "
+            "Storage charges and discharges at once, to waste energy: "
+            f"{_where(solution, cycling)}. "
             "A real unit may not be able to."
         )
     return rounds.finished(solution, remarks)
@@ -102,7 +103,8 @@ class _Rounds:
                 except InfeasibleError:
                     return first, ["No dispatch was found in which storage keeps to one direction."]
         return solution, [
-            f"Storage would charge and discharge at once, and is held to one direction: {_where(solution, held)}. "
+            "Storage would charge and discharge at once, and is held to one direction: "
+            f"{_where(solution, held)}. "
             f"That costs {max(solution.objective - first.objective, 0):,.2f} $."
         ]
 
@@ -113,7 +115,8 @@ class _Rounds:
             details = {"outage_limits": sum(map(len, self._cases)), "splitting_outages": splitting}
             if splitting:
                 remarks.append(
-                    f"Losing branch {listing(splitting)} would split the network. N-1 security does not cover that."
+                    f"Losing branch {listing(splitting)} would split the network. N-1 security "
+                    "does not cover that."
                 )
         solver = {
             **solution.solver,

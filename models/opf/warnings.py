@@ -62,7 +62,8 @@ def reserve_warnings(reserves: Table) -> list[str]:
         return []
     loose = listing(dict.fromkeys(reserves.ids[~reserves["price_is_unique"]]))
     return [
-        f"The price of reserve {loose} is not unique. Shown is the cost of one more MW, or of the last."
+        f"The price of reserve {loose} is not unique. Shown is the cost of one more MW, or of "
+        "the last."
     ]
 
 

@@ -94,7 +94,7 @@ class BatchFlow:
         of_loss: bool = False,
     ) -> Array:
         """What one more MW (real part) or MVAr (imaginary part) of demand at each bus adds to
-        Re(conj(worth) · the source's power); with `of_loss`, less what the other loads then drop."""
+        Re(conj(worth) · the source's power); with `of_loss`, less what other loads then drop."""
         per_mva, inverse = 1 / self.network.base_mva, np.reciprocal(voltage)
         feedback, pull = (
             outflow * -per_mva * inverse * inverse,

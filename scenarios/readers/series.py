@@ -159,7 +159,10 @@ def _in_our_units(series: Series) -> Series:
             faults.append(Fault(series.name, f"{name} is given in two units", "Keep one", label))
         columns[name] = values * factor
         for row in np.flatnonzero((columns[name] < least) | (columns[name] > most))[:3]:
-            remedy = f"Check the unit, and fill in missing values: it must be {least / factor:g} to {most / factor:g}"
+            remedy = (
+                f"Check the unit, and fill in missing values: it must be {least / factor:g} to "
+                f"{most / factor:g}"
+            )
             faults.append(
                 Fault(
                     f"{series.name}, data row {row + 1}",

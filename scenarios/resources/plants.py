@@ -22,7 +22,7 @@ class Plant:
     """`weather` holds whatever was measured."""
 
     def __init__(self, settings: Wind | Solar, generators: Table, weather: Series | None) -> None:
-        self.place = f"[simulation], {type(self).__name__.removesuffix('Plant').lower()} {settings.generator}"
+        self.place = f"[simulation], generator {settings.generator}"
         (self.row,) = generators.positions([settings.generator]).tolist()
         if self.row < 0:
             remedy = suggest(settings.generator, generators.ids)

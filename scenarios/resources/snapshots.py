@@ -93,7 +93,8 @@ class Plan:
             if plant.law.narrowed.any():
                 hours = listing(np.flatnonzero(plant.law.narrowed))
                 found.append(
-                    f"{plant.id}: no Beta law is as wide as the irradiance of hour {hours}; the widest is used."
+                    f"{plant.id}: no Beta law is as wide as the irradiance of hour {hours}; the "
+                    "widest is used."
                 )
         unused = (
             {name for name in self.measured.columns if name.endswith(("_pu", "_mw", "_mwh"))}
@@ -106,7 +107,8 @@ class Plan:
             )
         if not (self.plants or self.is_hourly or self._loads.draws or settings.loads.seasons):
             found.append(
-                "Nothing varies, so all snapshots are alike. Add a [simulation] section to the scenario."
+                "Nothing varies, so all snapshots are alike. Add a [simulation] section to the "
+                "scenario."
             )
         return found
 
@@ -245,7 +247,10 @@ def _merged(files: list[Series], method: str) -> Series | None:
         or weather.times.step_h != other.times.step_h
         or starts[0] != starts[1]
     ):
-        problem = f"its {len(other):,} rows do not cover the same times as the {len(weather):,} of {weather.name}"
+        problem = (
+            f"its {len(other):,} rows do not cover the same times as the {len(weather):,} of "
+            f"{weather.name}"
+        )
         raise InputError.at(other.name, problem, "Give both the same start, step and length")
     times = other.times if other.times.has_dates else weather.times
     return Series(other.name, times, weather.columns | other.columns, weather.notes + other.notes)

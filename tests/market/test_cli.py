@@ -116,7 +116,8 @@ def python(code, cwd=ROOT):
 
 def test_help_imports_neither_pyomo_nor_pandas():
     run = python(
-        "import atexit, sys; atexit.register(lambda: print({'pyomo', 'pandas', 'numpy'} & set(sys.modules)));"
+        "import atexit, sys; atexit.register(lambda: print({'pyomo', 'pandas', 'numpy'} & "
+        "set(sys.modules)));"
         "sys.argv[1:] = ['--help']; from market.cli import main; main()"
     )
     assert "clear" in run.stdout

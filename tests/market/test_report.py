@@ -14,7 +14,10 @@ from market.report.layout import positions
 from tests.market.test_cli import invoke
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-OFFLINE_FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+OFFLINE_FLAGS = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
 HOSTILE = ["</script><b>x", "=1+1"]
 
 
@@ -185,9 +188,14 @@ def test_hostile_names_stay_text(browser, tmp_path):
 
 @pytest.mark.parametrize(
     "make",
-    [lambda: market.compare("case5_pjm"), lambda: market.compare("feeder33-day-ahead", ["uniform"]), lambda: market.simulate("feeder33-wind"),
-     lambda: market.clear("two-bus-reliability", "welfare-share"), lambda: market.site("feeder69")],
-)  # fmt: skip
+    [
+        lambda: market.compare("case5_pjm"),
+        lambda: market.compare("feeder33-day-ahead", ["uniform"]),
+        lambda: market.simulate("feeder33-wind"),
+        lambda: market.clear("two-bus-reliability", "welfare-share"),
+        lambda: market.site("feeder69"),
+    ],
+)
 def test_figures_and_tables_from_python_and_from_a_saved_result(make, tmp_path):
     document = make()
     assert "<table" in document._repr_html_()

@@ -173,20 +173,36 @@ def random_network(seed, outages=True):
         return rng.choice([0, rng.uniform(0, most)])
 
     lines = [
-        {"from_bus": a, "to_bus": b, "x_pu": rng.uniform(0.02, 0.3), "rating_mva": rng.uniform(10, 90),
-         "annuity_usd_mwh": sometimes(25), "forced_outage_rate": rate()}
+        {
+            "from_bus": a,
+            "to_bus": b,
+            "x_pu": rng.uniform(0.02, 0.3),
+            "rating_mva": rng.uniform(10, 90),
+            "annuity_usd_mwh": sometimes(25),
+            "forced_outage_rate": rate(),
+        }
         for a, b in ends
-    ]  # fmt: skip
+    ]
     units = [
-        {"bus": int(rng.integers(size)), "p_max_mw": rng.uniform(20, 150), "cost_usd_mwh": sometimes(70),
-         "cost_usd_mw2h": sometimes(0.2), "forced_outage_rate": rate()}
+        {
+            "bus": int(rng.integers(size)),
+            "p_max_mw": rng.uniform(20, 150),
+            "cost_usd_mwh": sometimes(70),
+            "cost_usd_mw2h": sometimes(0.2),
+            "forced_outage_rate": rate(),
+        }
         for _ in range(rng.integers(1, 5))
-    ]  # fmt: skip
+    ]
     loads = [
-        {"bus": int(rng.integers(size)), "p_mw": rng.uniform(20, 120), "bid_usd_mwh": rng.uniform(20, 150),
-         "bid_usd_mw2h": -sometimes(0.6), "interruption_usd_mwh": sometimes(300)}
+        {
+            "bus": int(rng.integers(size)),
+            "p_mw": rng.uniform(20, 120),
+            "bid_usd_mwh": rng.uniform(20, 150),
+            "bid_usd_mw2h": -sometimes(0.6),
+            "interruption_usd_mwh": sometimes(300),
+        }
         for _ in range(rng.integers(1, 5))
-    ]  # fmt: skip
+    ]
     options = {
         "shares": rng.choice(["paper", "own_gap"]),
         "settlement": rng.choice(["prices", "prices", "exact"]),

@@ -154,9 +154,20 @@ def test_names_arithmetic_and_comments(read):
 
 @pytest.mark.parametrize(
     ("expression", "value"),
-    [("-2^2", -4), ("2^-1", 0.5), ("2^3^2", 64), ("8/4/2", 1), ("1-2-3", -4), ("2*-3", -6), ("1e1.*2", 20),
-     ("(1<2)+~0", 2), ("mpc.bus(end, 3)/5", 15), ("size(mpc.bus', 1)", 13), ("1d2", 100)],
-)  # fmt: skip
+    [
+        ("-2^2", -4),
+        ("2^-1", 0.5),
+        ("2^3^2", 64),
+        ("8/4/2", 1),
+        ("1-2-3", -4),
+        ("2*-3", -6),
+        ("1e1.*2", 20),
+        ("(1<2)+~0", 2),
+        ("mpc.bus(end, 3)/5", 15),
+        ("size(mpc.bus', 1)", 13),
+        ("1d2", 100),
+    ],
+)
 def test_arithmetic_is_matlabs(read, expression, value):
     assert read(extra=f"mpc.bus(2, 4) = {expression};").loads.loc["L2", "q_mvar"] == value
 

@@ -28,9 +28,18 @@ def as_power_flow(net):
 
 @pytest.mark.parametrize(
     "name",
-    ["example_simple", "example_multivoltage", "case14", "case89pegase", "create_cigre_network_hv",
-     "create_cigre_network_mv", "create_cigre_network_lv", "mv_oberrhein", "create_kerber_dorfnetz"],
-)  # fmt: skip
+    [
+        "example_simple",
+        "example_multivoltage",
+        "case14",
+        "case89pegase",
+        "create_cigre_network_hv",
+        "create_cigre_network_mv",
+        "create_cigre_network_lv",
+        "mv_oberrhein",
+        "create_kerber_dorfnetz",
+    ],
+)
 def test_voltages_equal_pandapowers_power_flow(name, tmp_path):
     net = as_power_flow(getattr(networks, name)())
     pp.to_json(net, str(tmp_path / "net.json"))

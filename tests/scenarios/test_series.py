@@ -26,9 +26,20 @@ def read(tmp_path):
 
 @pytest.mark.parametrize(
     "spelling",
-    ["%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S+01:00", "%Y-%m-%dT%H:%M:%S.000Z", "%d.%m.%Y %H:%M", "%d/%m/%y %H:%M", "%m/%d/%Y %I:%M %p",
-     "%d %b %Y %H:%M", '"%B %d, %Y %H:%M"', "%Y/%m/%d %H:%M", "%Y%m%d%H%M", "%d-%b-%y %H:%M"],
-)  # fmt: skip
+    [
+        "%Y-%m-%d %H:%M",
+        "%Y-%m-%dT%H:%M:%S+01:00",
+        "%Y-%m-%dT%H:%M:%S.000Z",
+        "%d.%m.%Y %H:%M",
+        "%d/%m/%y %H:%M",
+        "%m/%d/%Y %I:%M %p",
+        "%d %b %Y %H:%M",
+        '"%B %d, %Y %H:%M"',
+        "%Y/%m/%d %H:%M",
+        "%Y%m%d%H%M",
+        "%d-%b-%y %H:%M",
+    ],
+)
 def test_date_spellings(read, spelling):
     series = read(time.strftime(spelling) for time in TIMES)
     assert (series.times.starts, series.times.step_h) == (TIMES, 1)

@@ -129,7 +129,8 @@ def _require_a_feeder(clearing: Clearing) -> None:
         )
     if len(unsupplied := np.setdiff1d(network.references, network.generators["at"])):
         raise RuleNotApplicableError(
-            f"it needs a substation at the reference bus, and bus {network.buses.ids[unsupplied[0]]} "
+            "it needs a substation at the reference bus, and bus "
+            f"{network.buses.ids[unsupplied[0]]} "
             "has no generator"
         )
 

@@ -55,9 +55,9 @@ def allocate(
             "sold": sold,
             "bought": bought,
         }
-        totals = {"revenue": revenue.sum(), "payments": payment.sum()}
+        at_active = {name: values[active] for name, values in by_bus.items()}
         found = allocation_prices(
-            PriceTargets(**{k: v[active] for k, v in by_bus.items()}, **totals)
+            PriceTargets(revenue=revenue.sum(), payments=payment.sum(), **at_active)
         )
         if found is None:
             mode = "side payments"

@@ -125,7 +125,8 @@ class WelfareShare:
 def _remarks(states: OutageStates, allocation: Allocation, asked: str, used: str) -> Iterator[str]:
     if states.draws is None and states.coverage < _ENOUGH_COVERAGE:
         yield (
-            f"The states cover only {states.coverage:.1%} of the probability, and leave out the worst "
+            f"The states cover only {states.coverage:.1%} of the probability, and leave out "
+            "the worst "
             'outages. Under [reliability], raise `order` or set states = "sample".'
         )
     if asked == "own_gap" != used:

@@ -80,7 +80,9 @@ class _Machine:
             if kind == "return":
                 return False
             if kind == "if":
-                body = next((body for test, body in parts[0] if self.is_true(test)), [])
+                body: list[Statement] = next(
+                    (body for test, body in parts[0] if self.is_true(test)), []
+                )
                 if not self.run(body):
                     return False
             elif kind == "constants":

@@ -103,6 +103,7 @@ class _Participants:
         cells: Row = {}
         for cost in self.costs.get((kind, index), ()):
             for power, unit in (("p", "mw"), ("q", "mvar")):
+                values: dict[int, Any]
                 if "points" in cost:
                     values = (
                         {4: _corners(cost["points"], sign)} if cost["power_type"] == power else {}

@@ -1,4 +1,5 @@
-"""Buses and branches, from pandapower's own bus-branch model of its lines, transformers and switches."""
+"""Buses and branches, from pandapower's own bus-branch model of its lines, transformers and
+switches."""
 
 from __future__ import annotations
 
@@ -113,7 +114,8 @@ class Grid:
             self.notes.append(f"Closed switches merge bus {listing(merged)}.")
         if unlimited:
             self.notes.append(
-                f"Bus {listing(unlimited)} has no voltage limits; as in pandapower, 0 to 2 p.u. is allowed."
+                f"Bus {listing(unlimited)} has no voltage limits; as in pandapower, 0 to 2 p.u. "
+                "is allowed."
             )
         return buses
 

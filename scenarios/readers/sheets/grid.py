@@ -107,7 +107,7 @@ def _is_comment(cells: list[Any]) -> bool:
 
 
 def _kept(name: str, rows: Iterator[tuple[int, list[Any]]]) -> list[tuple[int, list[Any]]]:
-    kept, total = [], 0
+    kept, total = list[tuple[int, list[Any]]](), 0
     for number, cells in rows:
         total += len(cells)
         cells = [
@@ -121,7 +121,10 @@ def _kept(name: str, rows: Iterator[tuple[int, list[Any]]]) -> list[tuple[int, l
             or total > MAX_CELLS
             or number > 4 * MAX_ROWS
         ):
-            problem = f"it has more than {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
+            problem = (
+                f"it has more than {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
+                f"{MAX_CELLS:,} cells"
+            )
             raise InputError.at(name, problem, "Check that it is the right file")
         if cells and not _is_comment(cells):
             kept.append((number, cells))

@@ -1,4 +1,5 @@
-"""Headers as people write them, such as `R (Ω)`, matched to column names. A unit is never guessed."""
+"""Headers as people write them, such as `R (Ω)`, matched to column names. A unit is never
+guessed."""
 
 from __future__ import annotations
 

@@ -134,7 +134,10 @@ def _evenly_stepped(moments: list[datetime], places: list[str]) -> Times:
         if is_clock_change:
             changes.add((moment.year, step))
         elif step != usual or not timedelta() < usual <= 24 * _HOUR:
-            problem = f"this time is {step / _HOUR:g} h after the one before, and the usual step is {usual / _HOUR:g} h"
+            problem = (
+                f"this time is {step / _HOUR:g} h after the one before, and the usual step is "
+                f"{usual / _HOUR:g} h"
+            )
             raise InputError.at(
                 place, problem, "Give one row per step, in order, with none missing or repeated"
             )

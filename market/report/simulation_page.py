@@ -1,4 +1,4 @@
-"""The reports on a simulation and on a siting study."""
+"""The report on a simulation."""
 
 from __future__ import annotations
 
@@ -20,10 +20,9 @@ from market.report.common import (
     prices_by_bus,
     winners_and_losers,
 )
-from market.report.diagram import diagram_of
+from market.report.diagram import on_diagram
 from market.report.page import Block, Chart, Figure, Grid, Page, Text
 from market.report.style import (
-    FAINT,
     OTHERS,
     axis,
     figure,
@@ -35,27 +34,10 @@ from market.report.style import (
     steps,
 )
 from market.simulation.result import Simulation
-from market.siting.ranking import Siting
-from scenarios.case import Case
 from scenarios.errors import MarketError
 from scenarios.table import Array, Table
 
 _CLOCK = "Hour of the day, h"
-_CRITERIA = {
-    "vsi": ("vsi", "Voltage sensitivity index, p.u.", 6),
-    "imo": ("imo", "Multi-objective index (1 without the unit)", 4),
-    "loss": ("loss_mw", "Mean loss, MW", 5),
-    "cost": ("cost_usd_h", "Mean cost, $/h", 3),
-}
-
-
-def _on_diagram(case: Case, ids: Array, columns: dict[str, Array], title: str) -> dict[str, Figure]:
-    diagram, buses = diagram_of(case)
-    at = Table({"bus": ids}).positions(buses.ids)
-    return {
-        name: diagram.coloured(np.append(values, np.nan)[at], title)
-        for name, values in columns.items()
-    }
 
 
 def _bands(
@@ -109,15 +91,20 @@ class _SimulationReport:
     def summary(self) -> Iterator[str]:
         lmp, low, high = self.buses["lmp"], self.lmp.argmin(), self.lmp.argmax()
         yield (
-            f"The mean LMP runs from {number(self.lmp[low])} $/MWh at bus {self.ids[low]} to {number(self.lmp[high])} at bus {self.ids[high]}, "
-            f"where nine snapshots in ten lie between {number(lmp['price_p_q05'][high])} and {number(lmp['price_p_q95'][high])}."
+            f"The mean LMP runs from {number(self.lmp[low])} $/MWh at bus {self.ids[low]} to "
+            f"{number(self.lmp[high])} at bus {self.ids[high]}, "
+            f"where nine snapshots in ten lie between {number(lmp['price_p_q05'][high])} and "
+            f"{number(lmp['price_p_q95'][high])}."
         )
         if self.without:
             change = (
                 self.tables["summary"]["load_payments"][0]
                 - self.without._tables["summary"]["load_payments"][0]
             )
-            yield f"Wind and solar {'raise' if change > 0 else 'lower'} the consumers' mean bill under LMP by {number(abs(change))} $/h."
+            yield (
+                f"Wind and solar {'raise' if change > 0 else 'lower'} the consumers' mean bill "
+                f"under LMP by {number(abs(change))} $/h."
+            )
         yield from (
             winners_and_losers(self.tables["participants"], rule, "$/h") for rule in self.rules[1:]
         )
@@ -150,7 +137,7 @@ class _SimulationReport:
             yield Chart(
                 "network",
                 "The network, coloured by mean price",
-                by_rule=_on_diagram(self.simulation._case, self.ids, means, "Price, $/MWh"),
+                by_rule=on_diagram(self.simulation._case, self.ids, means, "Price, $/MWh"),
             )
 
     def spread(self) -> Iterator[Block]:
@@ -270,7 +257,10 @@ class _SimulationReport:
 
     def closing(self) -> Iterator[Block]:
         fields, counts = self.simulation._fields, self.simulation.snapshots
-        command = f"simulate CASE --rules {quote(','.join(self.rules))} --model {fields['model']} --method {fields['method']}"
+        command = (
+            f"simulate CASE --rules {quote(','.join(self.rules))} --model {fields['model']} "
+            f"--method {fields['method']}"
+        )
         command += f" --samples {counts['total']} --seed {fields['seed']}" * (
             fields["seed"] is not None
         )
@@ -295,7 +285,10 @@ def simulation_page(simulation: Simulation) -> Page:
     if len(report.tables["plants"]):
         sections["Wind and sun|What do wind and solar change?"] = list(report.plants())
     sections["Method|How this was computed"] = list(report.closing())
-    subtitle = f"{len(report.ids):,} buses, {simulation.snapshots['total']:,} snapshots, {fields['method']}"
+    subtitle = (
+        f"{len(report.ids):,} buses, {simulation.snapshots['total']:,} snapshots, "
+        f"{fields['method']}"
+    )
     return Page(
         f"Prices in {fields['case']}",
         subtitle,
@@ -303,91 +296,4 @@ def simulation_page(simulation: Simulation) -> Page:
         simulation.warnings,
         sections,
         report.rules,
-    )
-
-
-def siting_page(siting: Siting) -> Page:
-    fields, ranked, case = siting._fields, siting._tables["buses"], siting._case
-    column, title, digits = _CRITERIA[fields["by"]]
-    buses = ranked.take(np.argsort(case.tables["buses"].positions(ranked.ids))) if case else ranked
-    x, before, style = (
-        bus_axis(buses.ids, "Bus of the new unit"),
-        fields["without_dg"][column],
-        {"color": OTHERS[0]},
-    )
-    level = line(
-        "without the unit",
-        np.full(len(buses), before),
-        {"color": FAINT, "dash": "dash"},
-        buses.ids,
-        mode="lines",
-    )
-    blocks: list[Block] = [
-        Chart(
-            "criterion",
-            "The result at each site; lower is better",
-            figure([line("with the unit", buses[column], style, buses.ids), level], x, axis(title)),
-        )
-    ]
-    if fields["sized"]:
-        sizes = figure(
-            [line("size", buses["size_mw"], style, buses.ids)],
-            x,
-            axis("Size, MW", rangemode="tozero"),
-            280,
-            showlegend=False,
-        )
-        blocks.append(Chart("sizes", "The best size at each site", sizes))
-    if case:
-        blocks.append(
-            Chart(
-                "network",
-                "The sites on the network",
-                _on_diagram(case, buses.ids, {"": buses[column]}, title.partition(" (")[0])[""],
-            )
-        )
-    columns: dict[str, tuple[str, int | None]] = {
-        "rank": ("Rank", 0),
-        "bus": ("Bus", None),
-        "size_mw": ("Size, MW", 3),
-    }
-    columns |= {
-        own: (heading.partition(" (")[0], places) for own, heading, places in _CRITERIA.values()
-    }
-    columns |= {
-        "lowest_vm_pu": ("Lowest voltage, p.u.", 4),
-        "within_limits": ("Within limits", None),
-    }
-    blocks.append(Grid("sites", "All sites, best first", ranked, columns))
-    options = fields["options"]
-    flags = {
-        "size": None if fields["sized"] else ranked["size_mw"][0],
-        "max-size": options["max_size_mw"],
-        "cost": options["cost_usd_mwh"],
-    }
-    flags |= {
-        "weights": ",".join(f"{weight:g}" for weight in options["weights"]),
-        "power-factor": options["power_factor"],
-        "like": options["like"],
-    }
-    command = f"site CASE --by {fields['by']}" + "".join(
-        f" --{name} {quote(str(value))}" for name, value in flags.items() if value is not None
-    )
-    method = {
-        "Method": "An AC power flow for every site, size and hour, at the mean conditions of that hour"
-    }
-    summary = [
-        f"The best site is bus {ranked.ids[0]}, with a unit of {number(ranked['size_mw'][0], 3)} MW.",
-        f"{title}: {number(ranked[column][0], digits)} with it, and {number(before, digits)} without.",
-    ]
-    sections = {
-        "Sites|Where should the unit go?": blocks,
-        "Method|How this was computed": list(closing_blocks(siting, command, method)),
-    }
-    return Page(
-        f"Sites for a new generator in {fields['case']}",
-        f"{len(ranked):,} candidate buses",
-        summary,
-        siting.warnings,
-        sections,
     )
