@@ -84,3 +84,20 @@ def printed_and_ours(number):
     ours = printed.copy()
     ours[:] = [compute(row) for _, row in table.iterrows()] if compute else _table7()
     return printed, ours
+
+
+def as_markdown(number):
+    """For docs/validation.md: each cell is "printed / ours"."""
+    printed, ours = printed_and_ours(number)
+    headings = [
+        name.replace("_usd_mwh", "").replace("_", " ") for name in [*printed.index.names, *printed]
+    ]
+    lines = [" | ".join(headings), "|".join(["---"] * len(headings))]
+    for key, row in printed.iterrows():
+        keys = [f"{part:g}" for part in np.atleast_1d(key)]
+        lines.append(
+            " | ".join(
+                keys + [f"{a:.2f} / {b:z.2f}" for a, b in zip(row, ours.loc[key], strict=True)]
+            )
+        )
+    return "".join(f"| {line} |\n" for line in lines)

@@ -64,6 +64,7 @@ def last_attempts(feasible: Array | None, best: Array) -> Iterator[Attempt]:
         yield Attempt("feasible start", feasible, _STURDY, screen=False)
     cautious = {**_STURDY, "mu_strategy": "adaptive", "bound_push": 0.1, "bound_frac": 0.1}
     yield Attempt("adaptive barrier", best, cautious, screen=False)
+    yield Attempt("no scaling", best, {**_STURDY, "nlp_scaling_method": "none"}, screen=False)
 
 
 def run_attempt(
@@ -72,6 +73,9 @@ def run_attempt(
     if not attempt.screen:
         solver.admit_all()
     own = _IPOPT if choice.name == "ipopt" else {}
+    # With nothing left to decide, Ipopt fits the multipliers afterwards, and scaling spoils that.
+    if (problem.x_lower < problem.x_upper).sum() == (problem.row_lower == problem.row_upper).sum():
+        own = {**own, "nlp_scaling_method": "none"}
     # Unscaled, in $/h, so that one very dear offer cannot coarsen all the other prices. Rounding
     # grows with the size of a problem, so a small one can be held to more.
     slack = min(1e-6, 3e-11 * len(problem.x_start))

@@ -28,6 +28,7 @@ _NOTICEABLE_PU = 1e-6
 # Per unit of excess, against 1 for power: a little voltage or angle moves a lot of power.
 _WEIGHTS = {"voltage": 100.0, "angle": 100.0}
 _RELUCTANCE = 1000.0
+_FAR_TOO_MUCH = 1.5
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ class Doctor:
     choice: SolverChoice
 
     def diagnose(self, start: Array) -> Diagnosis:
-        shortfalls: list[Shortfall] = []
+        if shortfalls := self._plain_surplus():
+            return Diagnosis(shortfalls)
         for with_balances in (False, True)[self._lacks_capacity() :]:
             x, found = self._relax(start, with_balances)
             if x is not None and not found:
@@ -71,13 +73,30 @@ class Doctor:
 
     def _lacks_capacity(self) -> bool:
         """Then no change to the network's limits can help."""
-        loads, units = self.network.loads, self.network.generators
-        firm = np.where(loads["flexible"], 0, loads["p_mw"]).sum()
-        firm -= self.network.storage["discharge_max_mw"].sum()
+        network = self.network
+        firm_mw = np.where(network.loads["flexible"], 0, network.loads["p_mw"]).sum()
         return bool(
-            units["p_max_mw"].sum() < firm
-            or units["p_min_mw"].sum() > 1.5 * loads["p_mw"].sum() > 0
+            network.generators["p_max_mw"].sum() + network.storage["discharge_max_mw"].sum()
+            < firm_mw
         )
+
+    def _plain_surplus(self) -> list[Shortfall]:
+        """Far too much must run. An elastic solve would only look for ways to burn it in losses."""
+        network, units = self.network, self.network.generators
+        most_mw = (
+            np.maximum(network.loads["p_mw"], 0).sum()
+            + network.storage["charge_max_mw"].sum()
+            + np.abs(network.buses["shunt_mw"]).sum()
+        )
+        least_mw = units["p_min_mw"].sum()
+        if network.copies > 1 or not least_mw > _FAR_TOO_MUCH * most_mw > 0:
+            return []
+        amount, forced = float(least_mw - most_mw), units.ids[units["p_min_mw"] > 0]
+        message = (
+            f"the minimum output of {listing(forced)} exceeds demand by {amount:.5g} MW, "
+            "before losses"
+        )
+        return [Shortfall("surplus", tuple(forced), amount, "MW", message)]
 
     def _relaxable(self, with_balances: bool) -> list[Placed]:
         families = []
@@ -164,7 +183,7 @@ class Doctor:
         lower, upper = family.bounds(problem)
         bound = np.where(excess > 0, upper, lower)
         worst: dict[int, list[Shortfall]] = defaultdict(list)
-        for at in np.flatnonzero(excess != 0):
+        for at in np.flatnonzero((excess != 0) & np.isfinite(bound)):
             allowed, needed = family.user_value(np.array([bound[at], bound[at] + excess[at]]))
             if abs(needed - allowed) > _NOTICEABLE_PU * limit.scale:
                 worst[int(limit.elements[at])].append(

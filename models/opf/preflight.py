@@ -10,6 +10,8 @@ from scenarios.curves import has_curve
 from scenarios.errors import Fault, InfeasibleError, InputError, Shortfall, suggest
 from scenarios.validation import faults_where
 
+_LEAST_IMPEDANCE_PU = 5e-9
+
 
 def clearing_faults(network: Network, model: str) -> list[Fault]:
     """A valid case can still lack what a market needs: a power-flow file has no offers."""
@@ -23,6 +25,19 @@ def clearing_faults(network: Network, model: str) -> list[Fault]:
         resistive = (branches["x_pu"] == 0) & (branches["copy"] == 0)
         problem, remedy = "x is 0, which the DC model cannot take", "Give it a reactance, or use AC"
         faults += faults_where("branches", branches, resistive, "x_pu", problem, remedy)
+    else:
+        tiny = (np.hypot(branches["r_pu"], branches["x_pu"]) < _LEAST_IMPEDANCE_PU) & (
+            branches["copy"] == 0
+        )
+        problem = "its impedance is so near 0 that rounding would hide its flow"
+        faults += faults_where(
+            "branches",
+            branches,
+            tiny,
+            "x_pu",
+            problem,
+            "Merge its two buses, or give it at least 1e-6 p.u.",
+        )
     if network.settings.n_minus_1 and model == "ac":
         faults.append(
             Fault(

@@ -81,10 +81,11 @@ def test_more_load_than_capacity_gives_the_deficit(model):
 
 
 @both_models
-def test_too_much_must_run_gives_the_surplus(model):
-    units = [{"bus": 1, "p_min_mw": 120, "p_max_mw": 200, "cost_usd_mwh": 10}]
+@pytest.mark.parametrize("least_mw", [120, 190])
+def test_too_much_must_run_gives_the_surplus(model, least_mw):
+    units = [{"bus": 1, "p_min_mw": least_mw, "p_max_mw": 200, "cost_usd_mwh": 10}]
     (surplus,) = of_kind(failure(two_buses(100, generators=units), model=model), "surplus")
-    assert surplus.amount == pytest.approx(20, abs=1e-4)
+    assert surplus.amount == pytest.approx(least_mw - 100, abs=1e-4)
 
 
 def test_a_lack_of_reactive_power_is_named():
@@ -178,6 +179,8 @@ def test_a_radial_phase_shift_changes_no_price(model, shift_deg):
 def test_a_branch_without_impedance_is_refused_by_name():
     with pytest.raises(market.InputError, match="branch tie: r and x are both 0"):
         two_buses(line={"id": "tie", "x_pu": 0})
+    with pytest.raises(market.InputError, match="branch tie: its impedance is so near 0"):
+        market.clear(two_buses(line={"id": "tie", "x_pu": 1e-10}))
     with pytest.raises(market.InputError, match="branch tie: x is 0"):
         market.clear(two_buses(line={"id": "tie", "x_pu": 0, "r_pu": 0.01}), model="dc")
 

@@ -226,3 +226,8 @@ def test_bids_and_capability_curves_match_matpower():
 def test_reverse_flow_on_a_lossy_dc_line_warns():
     line = {"from_bus": 2, "to_bus": 1, "p_min_mw": -20, "p_max_mw": 20, "loss_share": 0.05}
     assert "negative losses" in market.clear(two_buses(dc_lines=[line])).warnings[0]
+
+
+def test_a_branch_of_almost_no_impedance_costs_no_accuracy():
+    buses = market.clear(MATPOWER / "data" / "case141.m", "mlc").buses
+    np.testing.assert_allclose(buses["lmp_p"], buses["price_p"], atol=1e-6, rtol=0)
