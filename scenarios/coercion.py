@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from math import isfinite, nan
 from numbers import Real
@@ -92,7 +93,7 @@ def _finite(cell: object) -> float:
 def bus_identifier(cell: object) -> int | str:
     """18, 18.0 and "18" are one bus. "018" is a name."""
     if isinstance(cell, str):
-        text = cell.strip()
+        text = unicodedata.normalize("NFC", cell.strip())  # macOS stores ü as two characters
         if not text:
             raise ValueError
         digits = text.isascii() and text.isdigit() and len(text) < 19

@@ -7,7 +7,7 @@ from typing import Any
 
 from scenarios.coercion import is_blank
 from scenarios.draft import Draft, identifier
-from scenarios.errors import Fault
+from scenarios.errors import Fault, InputError
 from scenarios.readers.sheets.grid import read_grid
 from scenarios.readers.sheets.sheet import Sheet, SheetOptions, read_sheet
 from scenarios.schema import TABLES
@@ -49,6 +49,8 @@ def read_table(name: str, location: Path, options: SheetOptions) -> Sheet:
     kinds |= dict.fromkeys((*other_spellings(name), *extra), "number")
     grid = read_grid(location, SHEET_NAMES.get(name, (name,)), options.encoding)
     sheet = read_sheet(grid, kinds, ALIASES, options)
+    if not sheet.places and name in ("buses", "branches"):
+        raise InputError.at(sheet.name, "it has a header but no rows", "Check that it is complete")
     sheet.columns["origin"] = list(sheet.places)
     if name == "branches":
         _require_cells(sheet, ("r_ohm", "r_pu", "r_ohm_km"), "Give it, even if it is 0")

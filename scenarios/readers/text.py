@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import stat
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,6 +65,11 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int = MAX_FIL
         if known:
             problem = f"the file is not valid {known}"
             raise InputError.at(path.name, problem, "Save it as UTF-8") from None
+        mostly = data.decode("utf-8", errors="replace")
+        if len(re.findall("[^\x00-\x7f\ufffd]", mostly)) > mostly.count("\ufffd"):
+            line = mostly.count("\n", 0, mostly.index("\ufffd")) + 1
+            problem = "the file is UTF-8, but a letter here is in another encoding"
+            raise InputError.at(f"{path.name}, line {line}", problem, "Type it again") from None
         content, assumed = data.decode("cp1252", errors="replace"), True
     if "\0" in content:
         raise InputError.at(path.name, "this is not a text file", "Check that it is the right file")

@@ -51,6 +51,7 @@ VARIANTS = {
         HEADER, "Sending end,Receiving end,Resistance (ohm),Reactance/Ω,Load kW,Q_kvar,Closed"
     ),
     "units row": CLEAN.replace(HEADER, "From,To,R,X,P,Q,Status\n,,Ω,Ω,kW,kvar,"),
+    "units twice": CLEAN.replace(HEADER, HEADER + "\n,,ohm,Ω,kW,kvar,"),
     "flags": CLEAN.replace(",1\n", ",Closed\n").replace(",0\n", ",OPEN\n"),
     "minus sign": CLEAN.replace("-40", "−40"),
     "scientific": CLEAN.replace("0.0922", "9.22E-02"),
@@ -173,3 +174,10 @@ def test_workbooks(load, tmp_path):
     book.write_bytes(b"PK\x03\x04 and no more")
     with pytest.raises(market.InputError, match="not a readable workbook"):
         feeder(book)
+
+
+def test_a_name_is_the_same_however_its_accents_are_stored(load):
+    text = "from,to,r_ohm,x_ohm\n1,Mühle,1,1\n{},Bäckerei,1,1\n"
+    assert load(text.format("Mu\u0308hle")).fingerprint == load(text.format("Mühle")).fingerprint
+    with pytest.raises(market.InputError, match="line 3: the file is UTF-8, but"):
+        load(text.encode().replace(b"{}", b"M\xfchle").decode("latin-1"), "latin-1")

@@ -142,6 +142,10 @@ def _split_at_header(
         ]
         if known(joined) > known(headers):
             headers, first = joined, first + 1
+        elif all(
+            tidy(name).endswith(tidy(unit)) for name, unit in zip(headers, top[first], strict=False)
+        ):
+            first += 1  # it only repeats the headers' units
     header_cells = grid.rows[at][1]
     body = [(row, cells) for row, cells in grid.rows[first:] if cells != header_cells]
     return number, headers, body
