@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from models.network import Network
 from models.opf.preflight import clearing_faults, cut_off_loads
 from models.opf.warnings import network_warnings
-from models.plausibility import likely_slips
+from models.plausibility import likely_slips, profile_slips
 from scenarios.errors import Fault, InputError
 from scenarios.loading import Source, load
 from scenarios.resources.snapshots import Plan
@@ -33,5 +33,6 @@ def check(case: Source) -> Findings:
     faults = clearing_faults(network, loaded.settings.model)
     remedy = "Close a branch, take the load out of service, or give it a value of lost load"
     faults += [Fault(f"bus {cut.element}", cut.message, remedy) for cut in cut_off_loads(network)]
-    warnings = (*loaded.notes, *map(str, likely_slips(network)), *network_warnings(network))
+    slips = (*likely_slips(network), *profile_slips(loaded))
+    warnings = (*loaded.notes, *map(str, slips), *network_warnings(network))
     return Findings(tuple(faults), warnings)

@@ -68,10 +68,10 @@ class Problem:
         self._customised = True
         return self._opf.share_model()
 
-    def flow_mw(self, branch: str) -> Any:
+    def flow_mw(self, branch: str, period: int | None = None) -> Any:
         """The Pyomo expression for the active power entering a branch at its from end."""
         self._customised = True
-        return self._opf.flow_mw(branch)
+        return self._opf.flow_mw(branch, period)
 
     def update(self, case: Source) -> None:
         """Move to another case. If only loads, limits or offers differ, nothing is rebuilt."""

@@ -32,7 +32,8 @@ class Network:
     `copy` and `row`: which copy, and which row of the case's table;
     `label`: the index in a Pyomo model, which is the identifier unless there are copies;
     `weight`: what the copy's money counts for (hours, or a probability);
-    `at`, `from_at`, `to_at`: positions in `buses`; on buses, `island`.
+    `at`, `from_at`, `to_at`: positions in `buses`; on buses, `island`;
+    on generators, `rated_mw`: the case's `p_max_mw`, which no copy varies.
 
     `dark` holds the buses and loads of islands that have no source of power.
     """
@@ -58,6 +59,9 @@ class Network:
             name: _copied(table, weights, (variations or {}).get(name, {}), case.tables["buses"])
             for name, table in case.tables.items()
         }
+        units = tables["generators"]
+        rated_mw = case.tables["generators"]["p_max_mw"][units["row"]]
+        tables["generators"] = units.with_columns(rated_mw=rated_mw)
         tables["loads"] = _with_flexibility(tables["loads"], case.settings)
         base_mva = _working_base_mva(case)
         tables["branches"] = _rebased(tables["branches"], base_mva / case.base_mva)
@@ -151,7 +155,7 @@ class Network:
     def references(self) -> Array:
         """Each island's reference bus: the marked one, or else the one with most capacity."""
         buses = self.buses
-        capacity = self.by_bus(self.generators["at"], np.maximum(self.generators["p_max_mw"], 0))
+        capacity = self.by_bus(self.generators["at"], np.maximum(self.generators["rated_mw"], 0))
         # Identifiers settle a tie, so that the order of the rows never does.
         by_name = np.unique(buses.ids.astype(str), return_inverse=True)[1]
         order = np.lexsort((by_name, -capacity, ~buses["is_reference"], buses["island"]))

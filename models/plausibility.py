@@ -9,18 +9,21 @@ import numpy as np
 
 from models.network import Network
 from models.opf.starts import Estimates
+from scenarios.case import Case
 from scenarios.errors import Fault
+from scenarios.horizon.profiles import periods_of
 from scenarios.table import Array
 from scenarios.validation import faults_where
 
-_MOST_LOSS_SHARE = 0.3
+_MOST_LOSS_SHARE, _MOST_PEAK_FACTOR = 0.3, 10
 _MOST_MW_PER_KV, _HIGHEST_FEEDER_KV = 10.0, 50.0
 
 
 def likely_slips(network: Network) -> list[Fault]:
     buses, units, branches = network.buses, network.generators, network.branches
     offers = units["cost_usd_mwh"]
-    cents = (offers > 0) & (offers < 1) & ~(offers >= 1).any() & ~units["cost_usd_mw2h"].any()
+    all_small = ~(offers >= 1).any() & ~units["cost_usd_mw2h"].any()
+    cents = (offers > 0) & (offers < 1) & (all_small | (units["kind"] == "substation"))
     taps, per_unit = branches["tap_ratio"], "Give it in per unit, not in kV or per cent"
     checks = [
         *_too_heavy(network),
@@ -28,7 +31,7 @@ def likely_slips(network: Network) -> list[Fault]:
             "generators",
             cents,
             "cost_usd_mwh",
-            "and no offer reaches 1 $/MWh",
+            "which is less than 1 $/MWh",
             "If these are $/kWh, multiply by 1000",
         ),
         (
@@ -92,6 +95,13 @@ def _too_lossy(network: Network) -> Iterator[Fault]:
             "branches",
             f"their impedances can hardly carry {load_pu * network.base_mva:.4g} MW of load",
             "If they are in ohms, name them r_ohm and x_ohm; if the loads are in kW, name "
-            "them p_kw",
+            "them p_kw; if they are so named, check base_kv",
             "x_pu",
         )
+
+
+def profile_slips(case: Case) -> Iterator[Fault]:
+    stated, loads = case.tables["loads"]["p_mw"], periods_of(case)[1].get("loads", {})
+    if "p_mw" in loads and loads["p_mw"].sum(axis=1).max() > _MOST_PEAK_FACTOR * stated.sum() > 0:
+        problem = f"its peak load is over {_MOST_PEAK_FACTOR} times that of the loads' table"
+        yield Fault("[horizon]", problem, "If load_pu is in per cent, divide by 100", "load_pu")

@@ -260,6 +260,12 @@ class ScenarioBuilder:
         if len(there) > 1:
             remedy = 'Give the substation kind = "substation" under [[generators]]'
             raise InputError.at(place, f"bus {bus} has several generators that could be it", remedy)
+        if not there and "substation" in kinds:
+            elsewhere = identifier(units.cells("bus")[list(kinds).index("substation")])
+            remedy = "Leave out `bus`, or move that unit in the network's table of generators"
+            raise InputError.at(
+                place, f"the network has its substation at bus {elsewhere}", remedy, "bus"
+            )
         if not there:
             limits = {"p_min_mw": -inf, "p_max_mw": inf, "q_min_mvar": -inf, "q_max_mvar": inf}
             units.append({"id": "substation", "bus": bus, **limits})

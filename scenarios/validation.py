@@ -57,7 +57,7 @@ def _identifiers(name: str, table: Table, buses: Table) -> Iterator[Fault]:
         if column.kind == "bus" and name != "buses":
             unknown = (buses.positions(table[field]) < 0) & (table[field] != None)  # noqa: E711
             problem = f"{field} {{{field}}} is not among the buses"
-            remedy = "Add the bus or correct the number"
+            remedy = "Add the bus, or write it exactly as the network does"
             yield from faults_where(name, table, unknown, field, problem, remedy)
     if "from_bus" in table:
         loop = table["in_service"] & (table["from_bus"] == table["to_bus"])

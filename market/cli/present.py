@@ -23,11 +23,12 @@ def present(
 
     reasons = None
     if explain is not None:
-        if document.kind != "clearing":
+        explained = document.results["lmp"] if document.kind == "comparison" else document
+        if explained.kind != "clearing":
             raise InputError.at(
                 "--explain", f"this is a {document.kind}", "Use it with `market clear`"
             )
-        reasons = document.explain(explain, period)
+        reasons = explained.explain(explain, period)
     if report is not None:
         document.report(report)
         tell(f"Wrote {report}")

@@ -61,9 +61,8 @@ def show_clearing(result: Result) -> None:
             for name, at in zip(names, shown, strict=True)
         ),
     )
-    network = limits.take(
-        np.isin(limits["kind"], ("flow", "angle", "voltage", "ramp", "energy", "constraint"))
-    )
+    kinds = ("flow", "angle", "voltage", "ramp", "constraint")
+    network = limits.take(np.isin(limits["kind"], kinds))
     if len(network):
         say(
             "",
@@ -85,6 +84,13 @@ def show_clearing(result: Result) -> None:
         + (f", others {number(others)}" if abs(others) >= 0.005 else "")
         + f", surplus {number(money['surplus'])}",
     )
+    if len(storage := tables["storage"]):
+        hours = tables["periods"]["duration_h"][storage["period"] - 1] if periods > 1 else 1
+        taken, given = ((storage[f"{way}_mw"] * hours).sum() for way in ("charge", "discharge"))
+        say(
+            f"Storage takes {number(taken, 3)} MWh, gives {number(given, 3)}, and gets "
+            f"{number(money['storage_revenue'])} {unit}"
+        )
     if len(reserves := tables["reserves"]):
         highest = (number(np.fmax.reduce(reserves[f"{way}_price"])) for way in ("up", "down"))
         say("Highest reserve prices: {} up, {} down, in $/MWh".format(*highest))

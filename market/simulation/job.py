@@ -11,14 +11,21 @@ from threadpoolctl import ThreadpoolController
 
 from market.clearing import Problem
 from market.rules.protocol import Clearing, Outcome, PricingRule
-from market.settlement import checked_outcome, generator_costs, generator_money, load_money
+from market.settlement import (
+    Columns,
+    checked_outcome,
+    generator_costs,
+    generator_money,
+    load_money,
+    settle,
+)
 from models.network import Network
 from models.nlp.solve import SolverChoice
 from models.opf.batch import BatchClearing, Conditions, substation_of
 from scenarios.case import Case
 from scenarios.errors import InfeasibleError, InputError, RuleNotApplicableError, SolverError
 from scenarios.resources.snapshots import Plan, Snapshots
-from scenarios.table import Array
+from scenarios.table import Array, Table
 
 BUS_FIELDS = ("price_p", "price_q", "vm_pu")
 PARTICIPANT_FIELDS = ("p_mw", "income", "profit")
@@ -58,6 +65,16 @@ class Job:
     ) -> None:
         self.case, self.plan, self.rules, self.choice = case, plan, dict(rules), choice
         self.network = network = Network.of(case)
+        self.participants = Table.concatenate(
+            [
+                Table({"id": rows.ids}).with_columns(role=role, bus=rows[bus])
+                for role, rows, bus in (
+                    ("generator", network.generators, "bus"),
+                    ("load", network.loads, "bus"),
+                    ("dc_line", network.dc_lines, "from_bus"),
+                )
+            ]
+        )
         self.chunk_size = int(
             np.clip(_BUS_VALUES_PER_CHUNK // max(len(network.buses), 1), 10, _MOST_PER_CHUNK)
         )
@@ -75,7 +92,7 @@ class Job:
     def empty_values(self, size: int) -> dict[str, dict[str, Array]]:
         network = self.network
         widths = dict.fromkeys(BUS_FIELDS, len(network.buses))
-        widths |= dict.fromkeys(PARTICIPANT_FIELDS, len(network.generators) + len(network.loads))
+        widths |= dict.fromkeys(PARTICIPANT_FIELDS, len(self.participants))
         return {
             rule: {
                 name: np.full((size, width), np.nan, order="F") for name, width in widths.items()
@@ -119,14 +136,10 @@ class Job:
                     generator_costs(self.network.generators, output, True)
                     + batch.conditions.extra_usd_mwh * output.real
                 )
-                found = _values(
-                    self.network,
-                    own.outcome,
-                    np.abs(own.flows.voltage),
-                    output,
-                    own.flows.drawn,
-                    cost,
-                )
+                units = generator_money(self.network, own.outcome, output, cost)
+                loads = load_money(self.network, own.outcome, own.flows.drawn)
+                money = [(output.real, units), (own.flows.drawn.real, loads)]
+                found = _values(own.outcome, np.abs(own.flows.voltage), money)
                 for label, values in found.items():
                     np.copyto(chunk.values[name][label], values, where=done[:, None])
                 chunk.warnings |= dict.fromkeys(f"{name}: {text}" for text in own.outcome.warnings)
@@ -142,7 +155,13 @@ class Job:
         is_gone = (on_p == 0) & np.isin(
             np.arange(len(loads)), self.network.loads["row"][self.network.loads["bids"]]
         )
+        # Marked, so that the reference does not move with the weather.
+        buses, references = (
+            self.case.tables["buses"],
+            self.network.buses["row"][self.network.references],
+        )
         return self.case.replace(
+            buses=buses.with_columns(is_reference=np.isin(np.arange(len(buses)), references)),
             generators=units.with_columns(
                 p_max_mw=highest,
                 p_min_mw=np.minimum(units["p_min_mw"], highest),
@@ -178,7 +197,8 @@ class Job:
                 chunk.warnings[
                     "In some snapshots limits are met exactly, and prices are not unique."
                 ] = None
-            if clearing.solution.tables["loads"]["shed_mw"].sum() > 1e-6:
+            solution = clearing.solution
+            if solution.tables["loads"]["shed_mw"].sum() > 1e-6 or solution.network.cut_off_cost:
                 chunk.warnings["In some snapshots load is shed at its value of lost load."] = None
         return problem
 
@@ -191,25 +211,26 @@ class Job:
             return {}
         chunk.warnings |= dict.fromkeys(f"{name}: {text}" for text in outcome.warnings)
         solution = outcome.solution or clearing.solution
-        output = solution.power("generators")
-        cost = generator_costs(network.generators, output, solution.model == "ac")
-        return _values(
-            network, outcome, solution.buses["vm_pu"], output, solution.power("loads"), cost
-        )
+        settled = settle(solution, outcome).columns
+        money = [
+            (solution.tables[table][power], settled[table])
+            for table, power in (
+                ("generators", "p_mw"),
+                ("loads", "p_mw"),
+                ("dc_lines", "p_from_mw"),
+            )
+        ]
+        return _values(outcome, solution.buses["vm_pu"], money)
 
 
-def _values(
-    network: Network, outcome: Outcome, vm_pu: Array, output: Array, drawn: Array, cost: Array
-) -> dict[str, Array]:
-    units, loads = (
-        generator_money(network, outcome, output, cost),
-        load_money(network, outcome, drawn),
-    )
+def _values(outcome: Outcome, vm_pu: Array, money: list[tuple[Array, Columns]]) -> dict[str, Array]:
+    """`money` has the power and the settlement of each role, in the order of the participants."""
+    income = [own["revenue"] if "revenue" in own else -own["payment"] for _, own in money]
     return {
         "price_p": outcome.price_p,
         "price_q": np.full(vm_pu.shape, np.nan) if outcome.price_q is None else outcome.price_q,
         "vm_pu": vm_pu,
-        "p_mw": np.concatenate([output.real, drawn.real], axis=-1),
-        "income": np.concatenate([units["revenue"], -loads["payment"]], axis=-1),
-        "profit": np.concatenate([units["profit"], loads["profit"]], axis=-1),
+        "p_mw": np.concatenate([p_mw for p_mw, _ in money], axis=-1),
+        "income": np.concatenate(income, axis=-1),
+        "profit": np.concatenate([own["profit"] for _, own in money], axis=-1),
     }

@@ -65,7 +65,6 @@ class Store:
     def write(self, number: int, chunk: Chunk) -> None:
         job, snapshot = self._job, np.array(self._job.rows(number))
         network, rules = job.network, list(chunk.values)
-        roles = ["generator"] * len(network.generators) + ["load"] * len(network.loads)
         buses = network.buses.ids.tolist()
         labels = {
             "buses": (
@@ -73,7 +72,7 @@ class Store:
                 BUS_FIELDS,
             ),
             "participants": (
-                {"id": [*network.generators.ids, *network.loads.ids], "role": roles},
+                {label: job.participants[label].tolist() for label in ("id", "role")},
                 PARTICIPANT_FIELDS,
             ),
         }

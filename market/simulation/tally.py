@@ -23,17 +23,20 @@ def _net(values: dict[str, Array]) -> Array:
 
 class _RuleTally:
     def __init__(self, job: Job) -> None:
-        network = job.network
-        self._units, buses = len(network.generators), len(network.buses)
-        everyone = self._units + len(network.loads)
+        buses, everyone = len(job.network.buses), len(job.participants)
+        units, loads = len(job.network.generators), len(job.network.loads)
+        self.units, self.loads = slice(units), slice(units, units + loads)
         self.priced = 0
         self.spools = {name: Spool(buses) for name in ("price_p", "price_q")}
         self.by_hour = {name: Means(HOURS, buses) for name in ("price_p", "price_q", "vm_pu")}
         self.money = {name: Means(1, everyone) for name in ("p_mw", "income", "profit", "gain")}
-        self.totals = Means(1, len(_TOTALS))
+        self.totals, self.surplus_less_lmp = Means(1, len(_TOTALS)), Means(1, 1)
 
     def add(self, chunk: Chunk, values: dict[str, Array], lmp: dict[str, Array]) -> None:
-        values = values | {"gain": _net(values) - _net(lmp)}
+        values = values | {
+            "gain": _net(values) - _net(lmp),
+            "lmp_surplus": -lmp["income"].sum(axis=1),
+        }
         priced = ~np.isnan(values["price_p"][:, 0])
         weight, hour = chunk.weight[priced], chunk.hour[priced]
         if not priced.all():
@@ -45,13 +48,12 @@ class _RuleTally:
             means.add(values[name], weight, hour)
         for name, means in self.money.items():
             means.add(values[name], weight, 0 * hour)
-        revenue, paid = (
-            part.sum(axis=1) for part in np.split(values["income"], [self._units], axis=1)
-        )
-        profit = values["profit"][:, : self._units].sum(axis=1)
-        self.totals.add(
-            np.column_stack([-paid, revenue, profit, -paid - revenue]), weight, 0 * hour
-        )
+        income, profit = values["income"], values["profit"]
+        parts = (-income[:, self.loads], income[:, self.units], profit[:, self.units], -income)
+        totals = np.column_stack([part.sum(axis=1) for part in parts])
+        self.totals.add(totals, weight, 0 * hour)
+        # Paired by snapshot, since a rule may refuse some.
+        self.surplus_less_lmp.add(totals[:, -1:] - values["lmp_surplus"][:, None], weight, 0 * hour)
 
 
 class Tally:
@@ -109,8 +111,6 @@ class Tally:
             self._rule_tables(name, tally) for name, tally in self._rules.items() if tally.priced
         ]
         tables = {name: Table.concatenate([own[name] for own in by_rule]) for name in by_rule[0]}
-        surplus = tables["summary"]["surplus"]
-        tables["summary"] = tables["summary"].with_columns(surplus_less_lmp=surplus - surplus[0])
         return tables | {"plants": self._plants(), "failures": self.failures()}
 
     def _with_error(self, name: str, means: Means) -> dict[str, Array]:
@@ -122,7 +122,7 @@ class Tally:
 
     def _rule_tables(self, rule: str, tally: _RuleTally) -> dict[str, Table]:
         network, hours = self._job.network, self._hours()
-        units, loads, ids = network.generators, network.loads, network.buses.ids
+        ids, participants = network.buses.ids, self._job.participants
         prices = {
             f"{name}_{statistic}": values
             for name, spool in tally.spools.items()
@@ -146,9 +146,10 @@ class Tally:
                     for at, name in enumerate(_TOTALS)
                     for suffix, values in totals.items()
                 },
-                load_gain=gain[len(units) :].sum(),
-                generator_gain=gain[: len(units)].sum(),
+                load_gain=gain[tally.loads].sum(),
+                generator_gain=gain[tally.units].sum(),
                 price_spread=np.ptp(mean_price),
+                surplus_less_lmp=tally.surplus_less_lmp.overall()[0][0],
             ),
             "buses": Table({"bus": ids}).with_columns(
                 rule=rule, **prices, vm_pu_mean=tally.by_hour["vm_pu"].overall()[0]
@@ -156,10 +157,10 @@ class Tally:
             "hours": Table({"bus": np.tile(ids, len(hours))}).with_columns(
                 rule=rule, hour=np.repeat(hours, len(ids)), **by_hour
             ),
-            "participants": Table({"id": np.concatenate([units.ids, loads.ids])}).with_columns(
+            "participants": Table({"id": participants.ids}).with_columns(
                 rule=rule,
-                role=object_array(["generator"] * len(units) + ["load"] * len(loads)),
-                bus=np.concatenate([units["bus"], loads["bus"]]),
+                role=participants["role"],
+                bus=participants["bus"],
                 **money,
             ),
         }

@@ -118,12 +118,16 @@ class Opf:
             for member, upper in reversed(before):
                 member.setub(upper)
 
-    def flow_mw(self, branch: str) -> Expression:
-        branches = self.network.branches
-        (arc,) = branches.positions([branch]).tolist()
-        if arc < 0:
+    def flow_mw(self, branch: str, period: int | None = None) -> Expression:
+        branches, periods = self.network.branches, self.network.copies
+        if period not in range(1, periods + 1) and (period is not None or periods > 1):
+            problem = "it needs a period" if period is None else f"there is no period {period}"
+            raise InputError.at("flow_mw", problem, f"Give a period from 1 to {periods}")
+        own = np.flatnonzero((branches.ids == branch) & (branches["copy"] == (period or 1) - 1))
+        if not len(own):
             problem = f"there is no branch {branch} in service"
             raise InputError.at("flow_mw", problem, suggest(branch, branches.ids))
+        arc = int(own[0])
         flow = ac.p_flow if self.name == "ac" else dc.p_flow
         return flow(self.share_model(), arc) * self.network.base_mva
 

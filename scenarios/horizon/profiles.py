@@ -46,8 +46,10 @@ def spans_time(case: Case) -> bool:
 
 def require_one_period(case: Case, reason: str) -> None:
     if spans_time(case):
-        remedy = f"{reason}: remove those, or use `market clear`"
-        raise InputError.at(case.name, "it has a horizon, storage or an energy need", remedy)
+        remedy = f"{reason}: remove it, or use `market clear`"
+        found = "storage" if case.tables["storage"]["in_service"].any() else "an energy need"
+        found = "a horizon" if case.horizon.is_stated else found
+        raise InputError.at(case.name, f"it has {found}", remedy)
 
 
 def periods_of(case: Case) -> tuple[Array, Variations]:
@@ -150,7 +152,8 @@ def _columns(case: Case, profiles: dict[Key, Array], steps: int) -> Variations:
         return own[label]
 
     loads = case.tables["loads"]
-    for (table, id_, quantity), values in profiles.items():
+    overall_first = sorted(profiles.items(), key=lambda profile: profile[0] not in _OVERALL)
+    for (table, id_, quantity), values in overall_first:
         if not table and quantity == "price_usd_mwh":
             column("generators", "cost_usd_mwh")[:, _substation_row(case)] = values
         elif not table:
@@ -175,7 +178,9 @@ def _own_columns(case: Case, key: Key, row: int, profiles: dict[Key, Array]) -> 
         return {"p_max_mw": values * table["p_max_mw"][row]}
     if name != "loads" or quantity not in ("load_pu", "p_mw"):
         return {quantity: values}
-    scale = values if quantity == "load_pu" else values / (table["p_mw"][row] or np.inf)
+    scale = values
+    if quantity == "p_mw":  # with no power factor to keep, reactive demand stays as it is
+        scale = values / table["p_mw"][row] if table["p_mw"][row] else np.ones(len(values))
     scaled = {
         label: scale * table[label][row]
         for label in ("p_mw", "p_min_mw", "q_mvar")

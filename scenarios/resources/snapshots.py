@@ -50,6 +50,7 @@ class Plan:
     def __init__(self, case: Case, series: Path | pd.DataFrame | None = None) -> None:
         self.settings = settings = case.simulation
         self._units, self._load_table = case.tables["generators"], case.tables["loads"]
+        self._buses = case.tables["buses"]
         sources = [settings.weather, settings.series if series is None else series]
         self.measured = _merged(
             [read_series(source, settings) for source in sources if source is not None],
@@ -199,7 +200,8 @@ class Plan:
         columns, loads = self.measured.columns, self._load_table
         overall = columns.get("load_pu")
         if "load_mw" in columns:
-            if not (total_mw := loads["p_mw"][loads["in_service"]].sum()) > 0:
+            is_live = self._buses["in_service"][self._buses.positions(loads["bus"])]
+            if not (total_mw := loads["p_mw"][loads["in_service"] & is_live].sum()) > 0:
                 raise InputError.at(
                     self.measured.name, "the case has no load to scale to load_mw", "Add loads"
                 )

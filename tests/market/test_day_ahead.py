@@ -1,6 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.environ import Constraint
 
 import market
 from models.formulations.dc import dc_opf
@@ -410,3 +411,44 @@ def test_a_day_saves_and_other_studies_refuse_it(tmp_path):
     for study in (market.simulate, market.site):
         with pytest.raises(market.InputError, match="use `market clear`"):
             study(FEEDER)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_rows_own_profile_wins_whatever_the_order_of_the_columns(tmp_path, order):
+    columns = [("x p (MW)", "10", "20"), ("Load (p.u.)", "0.5", "0.8")][::order]
+    rows = zip(("hour", "0", "1"), *columns, strict=True)
+    (tmp_path / "day.csv").write_text("\n".join(map(",".join, rows)))
+    loads = [{"id": id_, "bus": 2, "p_mw": 50} for id_ in "xy"]
+    case = two_buses(loads=loads, horizon={"series": tmp_path / "day.csv"})
+    assert market.clear(case).loads["p_mw"].tolist() == pytest.approx([10, 25, 20, 40])
+
+
+def test_a_load_of_no_active_power_keeps_its_reactive_demand_under_a_profile():
+    loads = [{"id": "x", "bus": 2, "p_mw": 0, "q_mvar": 10}]
+    case = two_buses(loads=loads, horizon={"loads": {"x": {"p_mw": [1, 2]}}})
+    assert market.clear(case).loads["q_mvar"].tolist() == pytest.approx([10, 10])
+
+
+def two_offers(**tables):
+    units = [
+        {"id": "a", "bus": 1, "p_max_mw": 300, "cost_usd_mwh": 10},
+        {"id": "b", "bus": 2, "p_max_mw": 200, "cost_usd_mwh": 40},
+    ]
+    return two_buses(generators=units, settings={"model": "dc"}, **tables)
+
+
+def test_an_unmarked_reference_does_not_move_with_availability():
+    case = two_offers(
+        buses=[{"bus": 1}, {"bus": 2}],
+        line={"rating_mva": 30},
+        horizon={"generators": {"a": {"available_pu": [1, 0.5]}}},
+    )
+    assert market.clear(case, "uniform").buses["price_p"].tolist() == pytest.approx([10] * 4)
+
+
+def test_a_users_flow_limit_names_its_period():
+    problem = market.formulate(two_offers(horizon={"load_pu": [1, 1, 1]}))
+    with pytest.raises(market.InputError, match="from 1 to 3"):
+        problem.flow_mw("B1")
+    problem.model.corridor = Constraint(expr=problem.flow_mw("B1", 2) <= 30)
+    assert problem.clear().branches["p_from_mw"].tolist() == pytest.approx([100, 30, 100])

@@ -139,3 +139,16 @@ def test_a_plain_matpower_feeder_from_the_command_line(tmp_path):
     assert premium == pytest.approx(0.3 * printed["details"]["saving"], abs=1e-6)
     assert premium > 0.1
     assert printed["settlement"]["surplus"] == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["substation", "thermal"])
+@pytest.mark.parametrize(("offer_usd_mwh", "output_mw"), [(200, 0), (0, 1)])
+def test_a_second_unit_at_the_supply_point_keeps_to_merit_order(kind, offer_usd_mwh, output_mw):
+    case = (
+        market.load("feeder33")
+        .update("generators", "substation", kind=kind)
+        .add("generators", id="extra", bus=1, cost_usd_mwh=offer_usd_mwh, p_max_mw=1)
+        .add("generators", id="dg", bus=18, cost_usd_mwh=41, p_max_mw=0.3)
+    )
+    units = market.clear(case, "profit-share").generators
+    assert units.loc["extra", "p_mw"] == pytest.approx(output_mw, abs=1e-6)

@@ -17,7 +17,7 @@ from market.simulation import job as jobs
 from market.simulation.statistics import Spool
 from models.nlp.solve import SolverChoice
 from scenarios.resources.snapshots import Plan
-from tests.helpers import ROOT
+from tests.helpers import ROOT, two_buses
 from tests.market.test_cli import invoke
 
 DAY = market.load("feeder69-wind-solar")
@@ -319,3 +319,53 @@ def test_the_command_and_its_progress_bar(capsys):
     )
     market.simulate("feeder33-wind", progress=True)
     assert "7/7" in capsys.readouterr().err
+
+
+CHEAP_AND_DEAR = [
+    {"id": "a", "bus": 1, "p_max_mw": 300, "cost_usd_mwh": 10},
+    {"id": "b", "bus": 2, "p_max_mw": 200, "cost_usd_mwh": 40},
+]
+
+
+def congested(**tables):
+    return two_buses(
+        generators=CHEAP_AND_DEAR, line={"rating_mva": 60}, settings={"model": "dc"}, **tables
+    )
+
+
+def test_a_dc_line_is_paid_out_of_the_surplus(tmp_path):
+    case = congested(dc_lines=[{"id": "link", "from_bus": 1, "to_bus": 2, "p_max_mw": 20}])
+    found = market.simulate(case, ["lmp"], samples=2)
+    assert found.summary.loc["lmp", "surplus"] == pytest.approx(60 * 30)
+    assert found.participants.loc[("lmp", "link"), "income"] == pytest.approx(20 * 30)
+
+
+def test_loads_pay_for_reserves():
+    case = congested(reserves=[{"up_mw": 20}]).update(
+        "generators", "a", reserve_up_max_mw=50, reserve_up_usd_mwh=5
+    )
+    found = market.simulate(case, ["lmp"], samples=2).summary.loc["lmp"]
+    assert found["load_payments"] == pytest.approx(100 * 40 + 20 * 5)
+    assert found["surplus"] == pytest.approx(60 * 30)
+
+
+def test_a_rule_is_compared_with_lmp_on_the_snapshots_it_priced():
+    class LightLoadOnly:
+        name = "light"
+
+        def price(self, clearing):
+            if clearing.loads["p_mw"].sum() > 80:
+                raise market.RuleNotApplicableError("too much load")
+            return market.Prices(price_p=clearing.buses["lmp_p"])
+
+    series = pd.DataFrame({"hour": [0, 1], "load_pu": [0.5, 1]})
+    found = market.simulate(congested(), [LightLoadOnly()], series=series).summary
+    assert found["snapshots"].tolist() == [2, 1]
+    assert found.loc["light", "surplus_less_lmp"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_measured_total_is_spread_over_the_loads_that_are_connected():
+    case = market.load("feeder33").update("buses", 33, in_service=False)
+    series = pd.DataFrame({"hour": [0, 1], "load_mw": [2, 2]})
+    found = market.simulate(case, ["lmp"], series=series).participants
+    assert found.loc[found["role"] == "load", "p_mw"].sum() == pytest.approx(2)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import market
@@ -219,6 +219,7 @@ def random_network(seed, outages=True):
 
 @settings(max_examples=40)
 @given(seeds)
+@example(104472)  # the lines' gain is solver noise
 def test_profits_sum_to_welfare_and_nobody_expects_a_loss(seed):
     result = shared(random_network(seed))
     details, states = result.details, result.table("states")

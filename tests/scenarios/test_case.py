@@ -108,3 +108,10 @@ def test_check_does_not_cry_wolf(name):
 def test_check_finds_what_only_clearing_would():
     case = two_buses(line={"in_service": False}).update("generators", "G1", cost_usd_mwh=None)
     assert [fault.place for fault in market.check(case).faults] == ["generator G1", "bus 2"]
+
+
+def test_check_warns_of_a_profile_in_per_cent_and_a_substation_price_per_kwh():
+    case = market.load("feeder33-dg").update("generators", "substation", cost_usd_mwh=0.06)
+    warnings = " ".join(market.check(case.configure("horizon", load_pu=[50, 100])).warnings)
+    assert "in per cent" in warnings
+    assert "$/kWh" in warnings

@@ -132,3 +132,8 @@ def test_scenario_encodings(load, encoding):
 def test_unknown_cases(name, words):
     with pytest.raises(market.InputError, match=words):
         market.load(name)
+
+
+def test_a_second_substation_is_refused_by_name():
+    with pytest.raises(market.InputError, match="has its substation at bus 1"):
+        market.scenario(network={"case": "feeder33"}, substation={"bus": 6, "cost_usd_mwh": 60})

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from market.rules.profit_share.sharing import is_dg
+from market.rules.profit_share.supply import Supply
 from models.network import Network
 from models.nlp.solve import SolverChoice
 from models.operating_point import TOLERANCE_PU, branch_table, largest_violation
@@ -40,6 +41,7 @@ class Feeder:
         self._network = network = cleared.network
         self._power_flow, self._is_dg = PowerFlow(network), is_dg(network)
         self._curves = Curves.of(network.generators, "cost")
+        self._supply = Supply(network)
         self._demand = cleared.nominal_demand
         self._opf: Opf | None = None
         drawn = network.by_bus(network.loads["at"], cleared.power("loads"))
@@ -47,13 +49,13 @@ class Feeder:
         self._others = drawn - made - cleared.net_demand()
 
     def flow(self, output: Array) -> Flow:
-        """The units at the supply point share what the DGs' `output` leaves to be met."""
+        """The supply point gives what the DGs' `output` leaves to be met."""
         network, cleared, at = self._network, self._cleared, self._network.generators["at"]
         planned = np.where(self._is_dg, output, cleared.power("generators"))
         injection = network.by_bus(at, planned) + self._others
         voltage = self._power_flow.solve(cleared.voltage, self._demand, injection)
         shortfall = self._power_flow.shortfall_mva(voltage, self._demand, injection)
-        output = planned + np.where(self._is_dg, 0, shortfall[at] / np.bincount(at)[at])
+        output = self._supply.meeting(planned, shortfall)
         vm = np.abs(voltage)
         va = np.radians(cleared.buses["va_deg"]) + np.angle(voltage / cleared.voltage)
         drawn = self._power_flow.loads.drawn(self._demand, vm)
@@ -88,10 +90,12 @@ class Feeder:
         flow = self.flow(best.power("generators"))
         if flow.is_allowed:
             return flow
-        # Several units at the supply point cannot share equally: take the OPF's division.
-        tables = {**flow.tables, "generators": best.tables["generators"]}
+        # The units at the supply point cannot share reactive power so: take the OPF's division.
+        output = flow.output.real + 1j * best.power("generators").imag
+        units = flow.tables["generators"].with_columns(q_mvar=output.imag)
+        tables = {**flow.tables, "generators": units}
         violation = largest_violation(self._network, tables, True).size_pu
-        return Flow(flow.voltage, best.power("generators"), tables, violation)
+        return Flow(flow.voltage, output, tables, violation)
 
     def _profit_seeking(self, price: Array) -> Network:
         network, dg = self._network, self._is_dg
@@ -104,7 +108,9 @@ class Feeder:
             )
 
         nothing = object_array([()] * len(units))
+        is_free, kept_p = dg | self._supply.swings, self._cleared.power("generators").real
         generators = units.with_columns(
+            **{end: np.where(is_free, units[end], kept_p) for end in ("p_min_mw", "p_max_mw")},
             cost_usd_mwh=dg * (np.nan_to_num(units["cost_usd_mwh"]) - price),
             cost_usd_mw2h=dg * units["cost_usd_mw2h"],
             cost_higher=for_dgs("cost_higher"),

@@ -11,6 +11,7 @@ from models.welfare.first_stage import StateDispatch
 from scenarios.table import Array
 
 ACTIVE_MW = 1e-5
+_WELFARE_ACCURACY = 1e-6
 
 
 def ratio(numerator: Array, denominator: Array) -> Array:
@@ -54,12 +55,12 @@ def group_profits(
 ) -> tuple[Array, str]:
     """The profits of generators, loads and the network, and the rule that gave them."""
     gain = welfare - without_lines
-    if rule == "own_gap" and gain > 1e-9 * abs(welfare):
+    if rule == "own_gap" and gain > _WELFARE_ACCURACY * abs(welfare):
         scores = np.array(
             [
                 welfare / with_unlimited_generation,
                 1,
-                gain / (with_reference_network - without_lines),
+                gain / max(with_reference_network - without_lines, gain),
             ]
         )
     elif 2 * welfare > without_lines:

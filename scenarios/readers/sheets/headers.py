@@ -26,6 +26,7 @@ _UNITS = {
     "mw", "kw", "mvar", "kvar", "mva", "kva", "mwh", "kwh", "kv", "ohm", "pu", "us", "a", "deg",
     "usd", "h", "km", "m", "s", "w", "m2", "c", "mw2h", "mvarh", "mvar2h",
 }  # fmt: skip
+_POWER_FACTOR = ("pf", "power_factor", "cos_phi", "cosphi")
 
 
 def tidy(header: object) -> str:
@@ -81,5 +82,11 @@ class Vocabulary:
                 f"the column '{header}' has no unit that we know",
                 f"We never guess one: call it {' or '.join(options)}, whichever the numbers are in",
             )
-        remedy = f"{suggest(tidy(header), self._names)}; or list it in `ignore_columns`"
+        if tidy(header) in _POWER_FACTOR:
+            return (
+                f"'{header}' is a power factor",
+                "Give q_kvar = p_kw × tan(acos(it)) in its place",
+            )
+        remedy = f"{suggest(tidy(header), self._names)}; or list it in `ignore_columns`, "
+        remedy += "in the section that names this file"
         return f"'{header}' is not a known column", remedy
