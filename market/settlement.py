@@ -195,7 +195,7 @@ class Settlement:
                 self.network.copies,
             )
 
-        at = self.network.generators["at"]
+        supplies = self.network.at_reference(self.network.generators)
         received = {
             "generator_revenue": total("generators", "revenue"),
             "dc_line_revenue": total("dc_lines", "revenue"),
@@ -206,7 +206,7 @@ class Settlement:
             "load_payments": paid,
             **received,
             "surplus": paid - sum(received.values()),
-            "substation_bill": total("generators", "revenue", self.network.reference_of[at] == at),
+            "substation_bill": total("generators", "revenue", supplies),
             "generator_cost": total("generators", "cost"),
             "generator_profit": total("generators", "profit"),
         }

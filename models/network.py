@@ -168,6 +168,11 @@ class Network:
         reference: Array = self.references[self.buses["island"]]
         return reference
 
+    def at_reference(self, rows: Table) -> Array:
+        """Whether each of `rows` stands at its island's reference bus."""
+        there: Array = self.reference_of[rows["at"]] == rows["at"]
+        return there
+
     @cached_property
     def incidence(self) -> sparse.csr_array:
         """Branches by buses: +1 at the from end, -1 at the to end."""

@@ -73,7 +73,7 @@ def _too_heavy(network: Network) -> Iterator[tuple[str, Array, str, str, str]]:
         heavy = (
             np.isfinite(power)
             & (power > _MOST_MW_PER_KV * base_kv[at])
-            & (network.reference_of[at] != at)
+            & ~network.at_reference(rows)
         )
         remedy = f"If these are kW, name the column {stem}_kw or divide by 1000"
         yield name, heavy, f"{stem}_mw", "too much for its bus's voltage", remedy

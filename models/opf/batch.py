@@ -84,8 +84,7 @@ class Batch:
 
 def substation_of(network: Network) -> int | None:
     """The one generator at the reference bus of a network that is one island, if so it is."""
-    at = network.generators["at"]
-    there = np.flatnonzero(network.reference_of[at] == at)
+    there = np.flatnonzero(network.at_reference(network.generators))
     kinds = network.generators["kind"][there]
     there = there[kinds == "substation"] if len(there) > 1 else there
     return int(there[0]) if len(there) == len(network.references) == 1 else None

@@ -34,9 +34,7 @@ def _over(numerator: Array, denominator: Array) -> Array:
 
 
 def is_dg(network: Network) -> Array:
-    at = network.generators["at"]
-    away: Array = network.reference_of[at] != at
-    return away
+    return ~network.at_reference(network.generators)
 
 
 def share_saving(

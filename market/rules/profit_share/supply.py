@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from market.rules.profit_share.sharing import is_dg
 from models.network import Network
 from scenarios.curves import Curves
 from scenarios.table import Array
@@ -16,7 +15,7 @@ class Supply:
     """The substation swings, and its neighbours hold. With none, all there go by merit order."""
 
     def __init__(self, network: Network) -> None:
-        units, there = network.generators, ~is_dg(network)
+        units, there = network.generators, network.at_reference(network.generators)
         self._network, self._at = network, units["at"]
         is_substation = there & (units["kind"] == "substation")
         self.swings: Array = is_substation | (there & (self._at_own_bus(is_substation * 1.0) == 0))
@@ -53,7 +52,8 @@ class Supply:
             middle = (low + high) / 2
             is_short = self._at_own_bus(offered(middle)) < needed_mw
             low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-        least, step = offered(low), offered(high) - offered(low)
+        least = offered(low)
+        step = offered(high) - least
         room = self._at_own_bus(step)
         taken = (needed_mw - self._at_own_bus(least)) / np.where(room > 0, room, np.inf)
         divided: Array = least + taken * step
