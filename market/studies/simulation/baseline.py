@@ -38,9 +38,8 @@ class Baseline:
             return self._compared()
         except MarketError as error:
             return Document("baseline", {"failure": str(error)}, {})
-        except (
-            Exception
-        ) as error:  # from a user's rule: the finished simulation must still be saved
+        # From a user's rule: the finished simulation must still be saved.
+        except Exception as error:
             return Document("baseline", {"failure": f"{type(error).__name__}: {error}"}, {})
 
     def _compared(self) -> Document:

@@ -12,6 +12,7 @@ from market.studies.siting.scenes import scenes_of
 from models.network import Network
 from models.opf.batch import BatchClearing, substation_of
 from models.opf.preflight import require_clearable
+from models.physics import reactive_loss_mvar
 from scenarios.case.case import Case
 from scenarios.case.supply import Supply
 from scenarios.case.table import Array
@@ -105,28 +106,17 @@ class Study:
         injection = added_mw * self._power
         with np.errstate(all="ignore"):
             flows = feeder.power_flows(conditions.demand, self._others[row], injection)
-            loss, vm, output = flows.outflow.sum(axis=1), np.abs(flows.voltage), flows.output.real
+            vm, output = np.abs(flows.voltage), flows.output.real
             cost = feeder.offers.value_usd_h(output) + conditions.extra_usd_mwh * output
-            # Shunts and line charging supply reactive power; only what the series branches absorb
-            # is lost.
             return {
                 "vsi": np.sqrt(np.mean((1 - vm) ** 2, axis=1)),
-                "loss_mw": loss.real,
-                "loss_mvar": loss.imag + vm**2 @ self._shunt_mvar(),
+                "loss_mw": flows.outflow.sum(axis=1).real,
+                "loss_mvar": reactive_loss_mvar(self.network, flows.voltage).sum(axis=1),
                 "cost_usd_h": cost.sum(axis=1) + self._cost_usd_mwh * added_mw.sum(axis=1),
                 "lowest_vm_pu": vm.min(axis=1),
                 "highest_vm_pu": vm.max(axis=1),
                 "excess_pu": feeder.excess_pu(conditions, flows),
             }
-
-    def _shunt_mvar(self) -> Array:
-        network, branches = self.network, self.network.branches
-        half = branches["b_pu"] / 2 * network.base_mva
-        at_ends = network.by_bus(
-            branches["from_at"], half / branches["tap_ratio"] ** 2
-        ) + network.by_bus(branches["to_at"], half)
-        total: Array = network.buses["shunt_mvar"] + at_ends
-        return total
 
     def figures(
         self,

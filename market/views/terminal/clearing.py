@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from market.document import Document
 from market.views.additions import addition_note
 from market.views.numbers import extremes, number
-from market.views.terminal.text import BUSES_SHOWN, heading, say, short, show_grid
+from market.views.terminal.text import BUSES_SHOWN, heading, say, short, show_grid, wrapped
 from models.solution import COMPONENTS
 from scenarios.case.table import Array, Table
 
@@ -25,7 +24,7 @@ def show_clearing(clearing: Document) -> None:
     _show_totals(clearing, unit)
     _show_prices(clearing.tables["buses"], clearing.figures["pricing"], currency)
     if note := addition_note({clearing.figures["pricing"]: clearing}):
-        say(*textwrap.wrap(note, 80))
+        say(*wrapped(note))
     _show_limits(clearing.tables["limits"], currency)
     _show_money(clearing, unit)
     if "welfare" in (details := clearing.figures["details"]):
@@ -67,7 +66,7 @@ def _show_totals(clearing: Document, unit: str) -> None:
         f"optimal, {figures['model'].upper()}, {figures['pricing']}{span} "
         f"({figures['solver']['name']}, {seconds:.2f} s)"
     )
-    say(heading(figures["case"], outcome), *textwrap.wrap(", ".join(totals), 80), "")
+    say(heading(figures["case"], outcome), *wrapped(", ".join(totals)), "")
 
 
 def _show_prices(buses: Table, rule: str, currency: str) -> None:

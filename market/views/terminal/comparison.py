@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import textwrap
-
 import numpy as np
 import pandas as pd
 
 from market.document import Document
 from market.views.additions import addition_note
 from market.views.numbers import extremes, number
-from market.views.terminal.text import heading, say, short, show_grid, show_skipped
+from market.views.terminal.text import heading, say, short, show_grid, show_skipped, wrapped
 
 _GAINS_SHOWN = 4
 
@@ -58,7 +56,7 @@ def show_comparison(comparison: Document) -> None:
         ([labels[at], *map(number, prices.iloc[at])] for at in shown),
     )
     if note := addition_note(results):
-        say(*textwrap.wrap(note, 80))
+        say(*wrapped(note))
     others = [rule for rule in results if rule != "lmp"]
     if others:
         tables = [

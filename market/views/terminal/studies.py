@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import textwrap
-
 import numpy as np
 
 from market.document import Document
 from market.views.bills import side_by_side, span_of
 from market.views.numbers import extremes, number
 from market.views.sites import siting_notes
-from market.views.terminal.text import BUSES_SHOWN, say, short, show_grid, show_skipped
+from market.views.terminal.text import BUSES_SHOWN, say, short, show_grid, show_skipped, wrapped
 from scenarios.case.table import Array
 
 _BILLS_SHOWN = 6
@@ -126,7 +124,7 @@ def show_siting(siting: Document) -> None:
     )
     if not buses.head(10)["within_limits"].all():
         say("* passes a limit")
-    say(*(line for note in siting_notes(siting) for line in textwrap.wrap(note, 80)))
+    say(*(line for note in siting_notes(siting) for line in wrapped(note)))
 
 
 def show_benchmark(benchmark: Document) -> None:

@@ -43,6 +43,10 @@ def heading(case: str, rest: str) -> str:
     return f"{short(case, max(12, _WIDTH - len(rest) - 2))}: {rest}"
 
 
+def wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH)
+
+
 def show_skipped(skipped: dict[str, str]) -> None:
     by_reason = defaultdict(list)
     for rule, message in skipped.items():

@@ -46,7 +46,8 @@ class Completion:
         elif table.name == "storage":
             complete_storage(table)
         elif table.name == "branches":
-            self._line_quantities(table)
+            self._line_columns(table)
+            self._line_totals(table)
         return table
 
     def _split_power(self, table: Draft) -> None:
@@ -54,11 +55,14 @@ class Completion:
         self.notes += notes
         self.used |= {"power_factor"} if uses_default else set()
 
-    def _line_quantities(self, lines: Draft) -> None:
+    def _line_columns(self, lines: Draft) -> None:
+        """Into the columns by which switches and transformers are told from lines."""
         line_table.read_open_flags(lines)
         line_table.rebase(lines, self.base_mva)
         if line_table.apply_frequency(lines, self.frequency_hz, self.faults):
             self.used.add("frequency_hz")
+
+    def _line_totals(self, lines: Draft) -> None:
         self.notes += line_table.idle_length_notes(lines)
         line_table.multiply_out_lengths(lines, self.faults)
         line_table.lump_circuits(lines)
@@ -72,8 +76,8 @@ class Completion:
         adds_buses: bool,
     ) -> None:
         """`tables` and `equipment` change in place; `stated` is the scenario's equipment. With
-        `adds_buses`, a line's end need not be
-        in the table of buses, and a name may differ in its letter case from sheet to sheet."""
+        `adds_buses`, a line's end need not be in the table of buses, and a name may differ in its
+        letter case from sheet to sheet."""
         lines, buses, loads = tables["branches"], tables["buses"], tables["loads"]
         transformers, capacitors = equipment["transformers"], equipment["capacitors"]
         for table in tables.values():
@@ -97,13 +101,10 @@ class Completion:
         self, tables: Mapping[str, Draft], equipment: Mapping[str, Draft], stated: Draft
     ) -> None:
         lines, loads, transformers = tables["branches"], tables["loads"], equipment["transformers"]
-        line_table.rebase(lines, self.base_mva)
         self.conductor_header = line_table.look_up_conductors(lines, equipment["conductors"])
         if equipment["conductors"].size and not self.conductor_header:
             self.notes.append("No line has a type that the table of conductors lists.")
-        if line_table.apply_frequency(lines, self.frequency_hz, self.faults):
-            self.used.add("frequency_hz")
-        line_table.read_open_flags(lines)
+        self._line_columns(lines)
         pairs = {
             line_table.ends_of(t, row) for t in (transformers, stated) for row in range(t.size)
         }
@@ -133,7 +134,7 @@ class Completion:
         self.faults += merge_stated(transformers, stated, taken)
         self.faults += line_table.conductor_questions(lines)
         self.notes += line_table.fill_in_switches(lines)
-        self._line_quantities(lines)
+        self._line_totals(lines)
 
     def _align_names(self, tables: Mapping[str, Draft], equipment: list[Draft]) -> None:
         lines = tables["branches"]

@@ -36,10 +36,13 @@ class Stated:
     network's, tidied."""
 
     buses: frozenset[str] = frozenset()
-    keys: dict[str, Any] = field(default_factory=dict)
     values: dict[str, list[Any]] = field(default_factory=dict)
     currencies: set[str] = field(default_factory=set)
     unclear: dict[str, str] = field(default_factory=dict)  # by key, a label that may mean it
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return {key: own[0] for key, own in self.values.items()}
 
     def read(self, rows: Iterable[Row]) -> tuple[list[str], list[str]]:
         """In words, what was understood, and the rows with figures that were not."""
@@ -48,7 +51,6 @@ class Stated:
             for filled in _statements([cell for cell in cells if cell not in ("", None)]):
                 if found := self._setting(filled):
                     key, value = found
-                    self.keys.setdefault(key, value)
                     if value not in self.values.setdefault(key, []):
                         self.values[key].append(value)
                     shown = f"{value:g}" if isinstance(value, float) else value

@@ -228,12 +228,8 @@ def _is_series(grid: Grid, named: str | None) -> bool:
     has_times = any(_TIMES.intersection(words) and len(words) < 4 for words in firsts)
     has_times |= any(is_clock("_".join(words)) for words in firsts if len(words) > 1)
     has_buses = any(tidy(cell) in ("bus", "node") for cells in headers for cell in cells)
-    return (
-        has_times
-        and (named == "series" or not has_buses)
-        and (named == "series" or len(grid.rows) > 8)
-        and named != "settings"
-    )
+    looks_so = named != "settings" and not has_buses and len(grid.rows) > 8
+    return has_times and (named == "series" or looks_so)
 
 
 @cache

@@ -22,8 +22,9 @@ from scenarios.readers.series.headers import Headers, Unclear
 from scenarios.readers.series.quantities import COMMON, Meaning, in_our_units
 from scenarios.readers.series.typical_year import is_tmy3, read_epw, read_tmy3
 from scenarios.readers.sheets.grid import Grid, read_grid
+from scenarios.readers.sheets.header_rows import HEADER_WITHIN_ROWS
 from scenarios.readers.sheets.numbers import to_number
-from scenarios.readers.sheets.sheet import HEADER_WITHIN_ROWS, Sheet, read_sheet
+from scenarios.readers.sheets.sheet import Sheet, read_sheet
 from scenarios.readers.text import read_text
 
 SERIES_SHEETS = ("series", "weather", "profiles")

@@ -107,12 +107,15 @@ class Columns:
         cells = [cell_at(row, position) for _, row in self.header.body]
         return [cell for cell in cells if not is_blank_cell(cell)]
 
+    def _stated_at(self, at: int) -> tuple[str, str] | None:
+        """The entry of `columns` for this header, or else for its position; and what it says."""
+        return self._stated.get(tidy(self.names[at])) or self._stated.get(str(at + 1))
+
     def _assign(self) -> None:
         candidates = []
         for at, header in enumerate(self.names):
-            key = next((own for own in (tidy(header), str(at + 1)) if own in self._stated), None)
-            if key is not None:
-                entry, target = self._stated[key]
+            if stated := self._stated_at(at):
+                entry, target = stated
                 self.matched.add(entry)
                 if target == CONDUCTOR:  # it is looked up among the columns that are set aside
                     self.aside.append(at)
@@ -149,7 +152,7 @@ class Columns:
         is_of_points = "bus" in glossary.kinds and "map_x" not in glossary.kinds
         for at in self._unknown if self.header.names else ():
             header, cells = self.names[at], self.cells(at)
-            if not self._stated.keys().isdisjoint((tidy(header), str(at + 1))):
+            if self._stated_at(at):
                 continue
             meaning = loose_meaning_of(header, glossary.terms, glossary.altering, is_of_points)
             if not meaning and "bus" in glossary.kinds and not holds_number(cells):
@@ -247,11 +250,9 @@ class Columns:
             return
         for at in sorted(self._unknown):
             header, cells = self.names[at], self.cells(at)
-            is_mapped = any(own in self._stated for own in (tidy(header), str(at + 1)))
             is_flag = bool(cells) and all(to_flag(cell) is not None for cell in cells)
             has_states = is_flag and any(_SWITCH_WORDS.search(str(cell)) for cell in cells)
-            if is_mapped:
-                target = self._stated.get(tidy(header)) or self._stated[str(at + 1)]
+            if target := self._stated_at(at):
                 remedy = self.vocabulary.complaint(target[1])[1].partition(". If it")[0]
                 self._ask([at], f"`columns` calls '{header}' '{target[1]}', which we lack", remedy)
             elif has_states and "in_service" in self._glossary.kinds.keys() - self.found.keys():

@@ -12,7 +12,6 @@ from scenarios.names import tidy
 from scenarios.readers.sheets.cells import typed
 from scenarios.readers.sheets.columns import Column, Columns, Glossary
 from scenarios.readers.sheets.grid import Grid, Row, cell_at
-from scenarios.readers.sheets.header_rows import HEADER_WITHIN_ROWS as HEADER_WITHIN_ROWS
 from scenarios.readers.sheets.merges import fill_merged
 from scenarios.readers.sheets.numbers import decimal_mark, split_unit
 from scenarios.readers.sheets.oversights import (
