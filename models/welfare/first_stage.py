@@ -17,7 +17,7 @@ from models.nlp.compiler import CompiledModel
 from models.nlp.problem import Problem
 from models.nlp.quadratic import NotSolvedError, Quadratic
 from models.violations import TOLERANCE_PU, largest_violation
-from models.welfare.state_prices import StatePrices, optimum_of, state_prices
+from models.welfare.state_prices import StatePrices, idle_prices, optimum_of, state_prices
 from scenarios.case.case import Case
 from scenarios.case.curves import Curves
 from scenarios.case.table import Array, Table, divided
@@ -26,6 +26,8 @@ from scenarios.reliability.states import OutageStates
 
 # Equal offers share pro rata because each is charged this many $/MWh more at its full size.
 _TIE_BREAK_USD_MWH = 0.001
+# An interior-point method needs room between a variable's bounds.
+_ROOM_MW = 1e-5
 
 Variations = Mapping[str, Mapping[str, Array]]
 
@@ -68,15 +70,29 @@ class FirstStage:
     def presence(self) -> StateDispatch:
         return self._clear(self.tie_break(), is_counterfactual=False)
 
-    def prices(self) -> StatePrices:
+    def prices(self, schedule_mw: Array) -> StatePrices:
         """Those of the market itself: the tie-break would shift them, and narrow their ranges."""
         network = self.network({})
         compiled, problem, x, multipliers = self._solved(network, False, objective_only=False)
         balances = compiled.rows("p_balance")
         typical = max(1.0, float(np.median(np.abs(multipliers[balances]))))
         optimum = optimum_of(problem, x, multipliers, typical)
-        has_price = _reaches(network, network.generators, "p_max_mw")
-        return state_prices(network, optimum, balances, has_price)
+        trades = _reaches(network, network.generators, "p_max_mw")
+        idle = idle_prices(self._network_as_stated({}), schedule_mw)
+        return state_prices(network, optimum, balances, trades, idle)
+
+    def deliverable_mw(self, rows: Array, least_mw: Array, most_mw: Array) -> Array:
+        """The most that loads could take in the states `rows`, whatever it cost. The first is
+        the intact state, and `least_mw` can be delivered in each."""
+        units = self._units.select(("id", "bus", "p_max_mw")).with_columns(cost_usd_mwh=0.0)
+        loads = self._loads.select(("id", "bus", "p_mw")).with_columns(bid_usd_mwh=1.0)
+        states = OutageStates(self._states.failed[rows], np.ones(len(rows)), 1.0)
+        free = FirstStage(self._case.replace(generators=units, loads=loads), states)
+        limits = {
+            "p_min_mw": np.maximum(np.minimum(least_mw, most_mw) - _ROOM_MW, 0),
+            "p_mw": np.where(most_mw > _ROOM_MW, most_mw, 0),
+        }
+        return free._clear({"loads": {**free.tie_break()["loads"], **limits}}).demand_mw
 
     def without_lines(self) -> StateDispatch:
         return self._clear(
@@ -119,7 +135,9 @@ class FirstStage:
         }
 
     def network(self, changes: Variations) -> Network:
-        count = len(self._states.probability)
+        return _without_idle_room(self._network_as_stated(changes))
+
+    def _network_as_stated(self, changes: Variations) -> Network:
         varied: dict[str, dict[str, Any]] = {
             name: {} for name in ("generators", "branches", "loads")
         }
@@ -127,11 +145,10 @@ class FirstStage:
         varied["generators"]["in_service"], varied["branches"]["in_service"] = working
         for name, columns in changes.items():
             varied[name] |= {
-                label: np.tile(values, (count, 1)) for label, values in columns.items()
+                label: np.broadcast_to(values, (len(self._states), values.shape[-1]))
+                for label, values in columns.items()
             }
-        return _without_idle_room(
-            Network.of(self._case, self._states.probability, varied, keep_dark=True)
-        )
+        return Network.of(self._case, self._states.probability, varied, keep_dark=True)
 
     def _solved(
         self, network: Network, sizes_lines: bool, objective_only: bool
@@ -179,8 +196,8 @@ class FirstStage:
             output,
             demand,
             flow,
-            _from_zero(self._units, "cost", output),
-            _from_zero(self._loads, "bid", demand) - interrupted,
+            money_from_zero(self._units, "cost", output),
+            money_from_zero(self._loads, "bid", demand) - interrupted,
             float(annuity[annuity > 0] @ capacity_mw[annuity > 0]),
             capacity_mw,
             self._states.probability,
@@ -205,7 +222,7 @@ def _without_idle_room(network: Network) -> Network:
     return replace(network, tables={**network.tables, **tables})
 
 
-def _from_zero(table: Table, stem: str, power_mw: Array) -> Array:
+def money_from_zero(table: Table, stem: str, power_mw: Array) -> Array:
     """Money without what the curve states at zero power, which this model leaves out."""
     curves = Curves.of(table, stem)
     money: Array = curves.value_usd_h(power_mw) - curves.value_usd_h(np.zeros(len(table)))

@@ -35,7 +35,7 @@ SECTIONS: dict[str, type[Section]] = {
 }
 _CURRENCY = re.compile(r"[^\s\d<>&\"'/\\=+@\x00-\x1f\x7f-\x9f-]{1,8}")
 # Columns and keys that release 0.1.0 lacks. Unless used, they leave its fingerprints as they were.
-_LATER = {"lumped_circuits", "columns"}
+_LATER = {"lumped_circuits", "columns", "efficiency"}
 
 
 class Case:

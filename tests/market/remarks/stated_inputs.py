@@ -278,6 +278,7 @@ SETTINGS = {
     "reliability.distinct_states": Entry(3, SAMPLED),
     "reliability.seed": Entry(5, SAMPLED),
     "reliability.shares": Entry("own_gap", RATED),
+    "reliability.efficiency": Entry("paper", FAILING),
     "reliability.settlement": Entry("exact", {"at": ("loads", {"id": "mill", "bus": 2})}),
     "reliability.hours_per_year": Entry(
         100,

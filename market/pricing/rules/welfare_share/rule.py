@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from market.pricing.protocol import Clearing, Outcome
-from market.pricing.rules.welfare_share.indices import indices, unserved_mw
+from market.pricing.rules.welfare_share.caveats import share_caveats, state_caveats
+from market.pricing.rules.welfare_share.counterfactuals import Counterfactuals
+from market.pricing.rules.welfare_share.division import Division, margins
 from market.pricing.rules.welfare_share.inputs import welfare_case
-from market.pricing.rules.welfare_share.prices import Allocation, allocate, verify
-from market.pricing.rules.welfare_share.shares import (
-    Expectations,
-    Targets,
-    group_profits,
-    usage_factors,
-)
-from market.runtime.memory.needs import outage_states_need
-from market.runtime.progress import progress_bar
+from market.pricing.rules.welfare_share.outages import OverStates, clear_over_states
+from market.pricing.rules.welfare_share.prices import verify
+from market.pricing.rules.welfare_share.shares import Expectations, Targets
 from models.network import Network
 from models.nlp.interrupts import interrupts_kept
 from models.operating_point import flow_table, keyed, power_table, storage_table
@@ -27,23 +22,10 @@ from models.opf.components import no_causes
 from models.opf.limits import no_limits
 from models.opf.ranges import ACTIVE, range_columns, range_warnings
 from models.solution import COMPONENTS, Solution
-from models.welfare.first_stage import FirstStage, StateDispatch
-from models.welfare.state_prices import StatePrices
-from scenarios.case.curves import Curves
-from scenarios.case.table import Array, Table, divided, object_array
+from scenarios.case.table import Array, Table, object_array
 from scenarios.errors import RuleNotApplicableError
-from scenarios.reliability.adequacy import generation_adequacy
-from scenarios.reliability.states import OutageStates, outage_states, unavailability
 
 _GROUPS = ("generators", "loads", "network")
-_RUNS = (
-    "presence",
-    "without_lines",
-    "with_unlimited_generation",
-    "with_reference_network",
-    "outage_blind",
-)
-_ENOUGH_COVERAGE = 0.99
 
 
 class WelfareShare:
@@ -56,109 +38,97 @@ class WelfareShare:
             )
         case, is_fixed, warnings = welfare_case(clearing.case)
         network, settings = Network.of(case, keep_dark=True), case.reliability
-        chances = [np.nan_to_num(unavailability(t)) for t in (network.generators, network.branches)]
-        states = outage_states(np.concatenate(chances), settings)
-        if too_large := outage_states_need(case, len(states.probability)).fault():
-            raise RuleNotApplicableError(str(too_large))
-        title = f"Clearing {len(states.probability):,} outage states"
-        with progress_bar(title, len(_RUNS) + 1) as advance, interrupts_kept():
-            stage, runs = FirstStage(case, states), {}
-            prices = stage.prices()
-            advance(1)
-            for name in _RUNS:
-                runs[name] = getattr(stage, name)()
-                advance(1)
-        dispatch, welfare = runs["presence"], {name: run.welfare for name, run in runs.items()}
-        expected = Expectations.of(dispatch)
-        counterfactuals = {name: welfare[name] for name in _RUNS[1:4]}
-        profits, share_rule = group_profits(expected.welfare, settings.shares, **counterfactuals)
-        usage = usage_factors(network, dispatch)
-        targets = Targets.of(network, expected, usage, profits)
-        allocation = allocate(network, expected, targets, settings.settlement == "exact")
-        verify(allocation, expected, profits)
-
-        unserved = unserved_mw(network, dispatch, is_fixed)
-        columns = _participant_columns(network, dispatch, prices, expected, targets, allocation)
-        columns["loads"]["shed_mw"] = states.probability @ unserved
-        columns["buses"] = {"ideal_price": allocation.ideal_price, "usage": usage}
-        columns["buses"] |= indices(
-            network.by_bus(network.loads["at"], unserved), states, settings.hours_per_year
-        )
-        columns["branches"] = {
-            "shadow_price": np.full(len(network.branches), np.nan),
-            "reference_capacity_mw": runs["with_reference_network"].capacity_mw,
-        }
-        lmp_profits = [float(columns[name]["lmp_profit"].sum()) for name in _GROUPS[:2]]
-        lmp_profits.append(expected.welfare - sum(lmp_profits))
-        scheduled_mw = np.where(is_fixed, network.loads["p_mw"], dispatch.demand_mw[0]).sum(
-            keepdims=True
-        )
-        alone = generation_adequacy(
-            network.generators["p_max_mw"], chances[0], scheduled_mw, settings.hours_per_year
-        )
-        details: dict[str, Any] = {
-            "welfare": expected.welfare,
-            "welfare_margin": states.margin(dispatch.welfare_by_state).item(),
-            "line_cost": expected.line_cost,
-            "counterfactuals": counterfactuals,
-            "outage_blind_welfare": welfare["outage_blind"],
-            "gain_over_outage_blind": welfare["presence"] - welfare["outage_blind"],
-            "share_rule": share_rule,
-            "group_profits": dict(zip(_GROUPS, profits, strict=True)),
-            "lmp_group_profits": dict(zip(_GROUPS, lmp_profits, strict=True)),
-            "lmp_surplus": lmp_profits[2] + expected.line_cost,
-            "average_price": targets.average_price,
-            "mode": allocation.mode,
-            "states": len(states.probability),
-            "draws": states.draws,
-            "coverage": states.coverage,
-            **{
-                k: v.item()
-                for k, v in indices(unserved.sum(axis=1), states, settings.hours_per_year).items()
-            },
-            "generation_alone": asdict(alone),
-        }
+        with interrupts_kept():
+            cleared = clear_over_states(case, network, is_fixed)
+            others = Counterfactuals.of(case, cleared)
+            division = Division.of(network, cleared, others, settings, cleared.states.probability)
+            verify(division.allocation, division.expected, division.profits)
+            margin = margins(network, cleared, others, settings, division)
+        details = _money_details(cleared, others, division, margin) | _state_details(cleared)
+        without_lines = details["counterfactuals"]["without_lines"]
         return Outcome(
-            allocation.price,
-            warnings=[*warnings, *_remarks(states, allocation, settings.shares, share_rule)],
-            solution=_expected_solution(network, stage, dispatch, prices, expected),
-            columns=columns,
-            tables={"states": _state_table(network, states, dispatch, unserved)},
+            division.allocation.price,
+            warnings=[
+                *warnings,
+                *state_caveats(network, cleared, others, settings),
+                *share_caveats(division, without_lines, settings, case.currency),
+            ],
+            solution=_expected_solution(network, cleared, division.expected),
+            columns={
+                **_participant_columns(network, cleared, division, margin),
+                "buses": _bus_columns(cleared, division, margin),
+                "branches": {
+                    "shadow_price": np.full(len(network.branches), np.nan),
+                    "reference_capacity_mw": others.reference_capacity_mw,
+                },
+            },
+            tables={"states": _state_table(network, cleared)},
             details=details,
         )
 
 
-def _remarks(states: OutageStates, allocation: Allocation, asked: str, used: str) -> Iterator[str]:
-    if states.draws is None and states.coverage < _ENOUGH_COVERAGE:
-        yield (
-            f"The states cover only {states.coverage:.1%} of the probability, and leave out "
-            "the worst "
-            'outages. Under [reliability], raise `order` or set states = "sample".'
-        )
-    if asked == "own_gap" != used:
-        yield "The network adds no welfare, so own_gap does not apply and the default shares do."
-    if allocation.mode == "side payments":
-        yield (
-            "No set of bus prices gives each group its share without a loss for somebody. Buses "
-            "have their ideal prices, and side payments make up the difference."
-        )
-    if allocation.mode == "no trade":
-        yield "Nobody trades, so there are no prices, and the network loses its whole cost."
+def _money_details(
+    cleared: OverStates, others: Counterfactuals, division: Division, margin: dict[str, Array]
+) -> dict[str, Any]:
+    def by_group(values: Array) -> dict[str, float]:
+        return dict(zip(_GROUPS, values, strict=True))
+
+    states, expected, welfare = cleared.states, division.expected, cleared.dispatch.welfare_by_state
+    return {
+        "welfare": expected.welfare,
+        "welfare_margin": states.margin(welfare).item(),
+        "line_cost": expected.line_cost,
+        "counterfactuals": others.expected(states.probability),
+        "reference_network_states": others.reference_states,
+        "outage_blind_welfare": states.probability @ others.outage_blind,
+        "gain_over_outage_blind": states.probability @ (welfare - others.outage_blind),
+        "gain_over_outage_blind_margin": states.margin(welfare - others.outage_blind).item(),
+        "share_rule": division.share_rule,
+        "group_profits": by_group(division.profits),
+        "group_profit_margins": by_group(margin["group_profits"]),
+        "lmp_group_profits": by_group(division.lmp_profits),
+        "group_gain_margins": by_group(margin["group_gains"]),
+        "lmp_surplus": division.lmp_profits[2] + expected.line_cost,
+        "average_price": division.targets.average_price,
+        "mode": division.allocation.mode,
+    }
+
+
+def _state_details(cleared: OverStates) -> dict[str, Any]:
+    states = cleared.states
+    details: dict[str, Any] = {
+        "states": len(states),
+        "draws": states.draws,
+        "coverage": states.coverage,
+    }
+    for name, index in cleared.indices.items():
+        details |= {name: index.value[0], f"{name}_margin": index.margin[0]}
+    bounds = {name: [index.low, index.high] for name, index in cleared.indices.items()}
+    return details | {
+        "bounds": bounds if states.left_out else None,
+        "generation_alone": asdict(cleared.generation_alone),
+    }
+
+
+def _bus_columns(
+    cleared: OverStates, division: Division, margin: dict[str, Array]
+) -> dict[str, Array]:
+    columns = {"ideal_price": division.allocation.ideal_price, "usage": division.usage}
+    for name, index in cleared.indices.items():
+        columns |= {name: index.value[1:], f"{name}_margin": index.margin[1:]}
+    return columns | {
+        "price_p_margin": margin["price"],
+        "lmp_p_margin": cleared.lmp_margin,
+        "unpriced_probability": cleared.states.probability @ np.isnan(cleared.prices.lmp),
+    }
 
 
 def _participant_columns(
-    network: Network,
-    dispatch: StateDispatch,
-    prices: StatePrices,
-    expected: Expectations,
-    targets: Targets,
-    allocation: Allocation,
+    network: Network, cleared: OverStates, division: Division, margin: dict[str, Array]
 ) -> dict[str, dict[str, Array]]:
-    units, loads, mean = network.generators, network.loads, dispatch.probability
-    lmp = np.nan_to_num(prices.lmp)
-    # The paper's eq. 7, which costs the expected output; see docs/reliability.md.
-    offers = Curves.of(units, "cost")
-    printed_cost = offers.value_usd_h(expected.sold) - offers.value_usd_h(0 * expected.sold)
+    expected, targets, allocation = division.expected, division.targets, division.allocation
+    printed = Targets.of(network, expected, division.usage, division.profits, "paper")
+    mean = cleared.states.probability
     return {
         "generators": {
             "side_payment": allocation.generator_side_payment,
@@ -167,13 +137,13 @@ def _participant_columns(
             "profit": allocation.generator_profit,
             "target_profit": targets.generator_profit,
             "efficiency": targets.generator_efficiency,
-            "printed_efficiency": divided(
-                targets.average_price * expected.sold, printed_cost, np.nan
-            ),
-            "lmp_profit": mean @ (lmp[:, units["at"]] * dispatch.output_mw - dispatch.cost),
+            "printed_efficiency": printed.generator_efficiency,
+            "lmp_profit": division.generator_lmp_profit,
+            "gain_margin": margin["generator_gains"],
         },
         "loads": {
-            "scheduled_mw": dispatch.demand_mw[0],
+            "shed_mw": mean @ cleared.unserved_mw,
+            "scheduled_mw": cleared.dispatch.demand_mw[0],
             "side_payment": allocation.load_side_payment,
             "payment": expected.benefit - allocation.load_profit,
             "benefit": expected.benefit,
@@ -181,18 +151,15 @@ def _participant_columns(
             "target_profit": targets.load_profit,
             "usage_share": targets.usage_share,
             "efficiency": targets.load_efficiency,
-            "lmp_profit": mean @ (dispatch.benefit - lmp[:, loads["at"]] * dispatch.demand_mw),
+            "printed_efficiency": printed.load_efficiency,
+            "lmp_profit": division.load_lmp_profit,
+            "gain_margin": margin["load_gains"],
         },
     }
 
 
-def _expected_solution(
-    network: Network,
-    stage: FirstStage,
-    dispatch: StateDispatch,
-    prices: StatePrices,
-    expected: Expectations,
-) -> Solution:
+def _expected_solution(network: Network, cleared: OverStates, expected: Expectations) -> Solution:
+    stage, dispatch, prices = cleared.stage, cleared.dispatch, cleared.prices
     mean, nothing = dispatch.probability, np.zeros(0)
     flow, rating = mean @ dispatch.flow_mw, network.branches["rating_mva"]
     lmp, name = prices.expected, replace(ACTIVE, price="expected LMP")
@@ -223,17 +190,16 @@ def _expected_solution(
     )
 
 
-def _state_table(
-    network: Network, states: OutageStates, dispatch: StateDispatch, unserved: Array
-) -> Table:
+def _state_table(network: Network, cleared: OverStates) -> Table:
+    states, dispatch = cleared.states, cleared.dispatch
     names = np.concatenate([network.generators.ids, network.branches.ids])
     return Table(
         {
-            "state": np.arange(len(states.probability)),
+            "state": np.arange(len(states)),
             "out": object_array("; ".join(names[failed]) for failed in states.failed),
             "probability": states.probability,
             "demand_mw": dispatch.demand_mw.sum(axis=1),
-            "unserved_mw": unserved.sum(axis=1),
+            "unserved_mw": cleared.unserved_mw.sum(axis=1),
             "welfare": dispatch.welfare_by_state,
         }
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.network import Network
-from models.welfare.first_stage import StateDispatch
+from models.welfare.first_stage import StateDispatch, money_from_zero
 from scenarios.case.table import Array, divided
 
 ACTIVE_MW = 1e-5
@@ -79,6 +79,15 @@ def _in_proportion(weights: Array, otherwise: Array, noise: float = 0.0) -> Arra
     return divided(chosen, chosen.sum(), 0)
 
 
+def at_expected_mw(network: Network, expected: Expectations) -> tuple[Array, Array]:
+    """The cost and the benefit of the expected MW, which the paper's eq. 7 and 9 take for the
+    expected cost and benefit."""
+    return (
+        money_from_zero(network.generators, "cost", expected.sold),
+        money_from_zero(network.loads, "bid", expected.bought),
+    )
+
+
 @dataclass(frozen=True)
 class Targets:
     average_price: float
@@ -89,18 +98,24 @@ class Targets:
     load_profit: Array
 
     @classmethod
-    def of(cls, network: Network, expected: Expectations, usage: Array, profits: Array) -> Targets:
+    def of(
+        cls, network: Network, expected: Expectations, usage: Array, profits: Array, efficiency: str
+    ) -> Targets:
         sold, bought, at = expected.sold, expected.bought, network.loads["at"]
         price = float(divided(profits[0] + expected.cost.sum(), sold.sum(), 0))
         own_usage = usage[at] * divided(bought, network.by_bus(at, bought)[at], 0)
-        usage_share = _in_proportion(own_usage, bought)
-        net_benefit = expected.benefit - usage_share * expected.line_cost
+        if efficiency == "paper":
+            usage_share, (cost, benefit) = own_usage, at_expected_mw(network, expected)
+        else:
+            usage_share = _in_proportion(own_usage, bought)
+            cost, benefit = expected.cost, expected.benefit
+        net_benefit = benefit - usage_share * expected.line_cost
         noise = 1e-9 * price * sold.sum()
         return cls(
             price,
             usage_share,
-            divided(price * sold, expected.cost, np.nan),
+            divided(price * sold, cost, np.nan),
             divided(net_benefit, price * bought, np.nan),
-            profits[0] * _in_proportion(np.maximum(price * sold - expected.cost, 0), sold, noise),
+            profits[0] * _in_proportion(np.maximum(price * sold - cost, 0), sold, noise),
             profits[1] * _in_proportion(np.maximum(net_benefit - price * bought, 0), bought, noise),
         )
