@@ -4,7 +4,6 @@ python benchmarks/reliability.py
 """
 
 import os
-from statistics import median
 from time import perf_counter
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -25,6 +24,6 @@ def seconds(states):
 
 
 seconds(10)  # imports
-few, many = (median(seconds(states) for _ in range(3)) for states in (100, 1000))
+few, many = seconds(100), seconds(1000)
 print(f"100 states {few:.2f} s, 1,000 states {many:.2f} s: {many / few:.1f} times (target: 15)")
 print(f"peak memory {peak_memory_mb():.0f} MB (target: 2,000)")

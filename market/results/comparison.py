@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from market.document import Document
 from market.results.clearing import Result
 from market.results.face import Face, Fields
+from market.views.baselines import baseline_rows
 
 
 class Comparison(Face):
@@ -19,13 +21,15 @@ class Comparison(Face):
     _fields = Fields(
         figures=("case", "model", "skipped"),
         tables=("summary", "buses", "participants"),
-        shown=("summary", "buses", "participants"),
+        shown=("summary", "baselines", "buses", "participants"),
     )
 
     def __init__(self, document: Document, inputs: Iterable[Path] = ()) -> None:
-        super().__init__(document, inputs)
         if "lmp" not in document.results:
             raise KeyError("results")
+        # Worked out here, so that a comparison saved without them has them too.
+        tables = {**document.tables, "baselines": baseline_rows(document)}
+        super().__init__(replace(document, tables=tables), inputs)
         self._results = {name: Result(own, inputs) for name, own in document.results.items()}
 
     def __repr__(self) -> str:
@@ -44,6 +48,11 @@ class Comparison(Face):
     def summary(self) -> pd.DataFrame:
         """One row per rule."""
         return self.table("summary")
+
+    @property
+    def baselines(self) -> pd.DataFrame:
+        """Like `summary`: the row "lmp with outages", from which welfare-share's gains count."""
+        return self.table("baselines")
 
     @property
     def buses(self) -> pd.DataFrame:

@@ -24,6 +24,11 @@ from scenarios.loading import Source
 
 _ROLES = {"generators": "generator", "loads": "load", "dc_lines": "DC line", "storage": "storage"}
 _MONEY = ("load_payments", "generator_revenue", "generator_profit", "substation_bill", "surplus")
+_MARGINS = {
+    "load_gain_margin": "loads",
+    "generator_gain_margin": "generators",
+    "surplus_less_lmp_margin": "network",
+}
 
 
 def _participants(result: Document) -> Table:
@@ -54,6 +59,10 @@ def _participants(result: Document) -> Table:
                 profit=total(table["profit"]),
                 net=total(net),
                 lmp_net=total(table["lmp_profit"]) if "lmp_profit" in table else np.nan,
+                **{
+                    label: total(np.nan_to_num(table[label])) if label in table else 0.0
+                    for label in ("side_payment", "gain_margin")
+                },
             )
         )
     return Table.concatenate(parts)
@@ -72,11 +81,13 @@ def _against_lmp(result: Document, lmp: Document) -> tuple[Table, Table, Table]:
     baseline = np.where(
         np.isnan(own["lmp_net"]), np.append(base["net"], np.nan)[rows], own["lmp_net"]
     )
-    participants = own.select(label for label, _ in own.items() if not label.endswith("net"))
+    participants = own.select(("id", "role", "bus", "p_mw", "price", "income", "profit"))
     participants = participants.with_columns(
         lmp_profit=np.where(np.isnan(own["profit"]), np.nan, baseline),
         gain=own["net"] - baseline,
         rule=result.figures["pricing"],
+        gain_margin=own["gain_margin"],
+        side_payment=own["side_payment"],
     )
     table = result.tables["buses"]
     buses = table.select(name for name in ("bus", "period", "price_p", "price_q") if name in table)
@@ -88,6 +99,7 @@ def _against_lmp(result: Document, lmp: Document) -> tuple[Table, Table, Table]:
     money, prices = result.figures["settlement"], table["price_p"][~np.isnan(table["price_p"])]
     lowest, highest = (prices.min(), prices.max()) if len(prices) else (np.nan, np.nan)
     gain, role = participants["gain"], participants["role"]
+    margins = result.figures["details"].get("group_gain_margins", {})
     summary = Table({"rule": [result.figures["pricing"]]}).with_columns(
         **{name: money[name] for name in _MONEY},
         lowest_price=lowest,
@@ -98,6 +110,7 @@ def _against_lmp(result: Document, lmp: Document) -> tuple[Table, Table, Table]:
         surplus_less_lmp=money["surplus"]
         - result.figures["details"].get("lmp_surplus", lmp.figures["settlement"]["surplus"]),
         redispatched=result.figures["redispatched"],
+        **{name: margins.get(group) or 0.0 for name, group in _MARGINS.items()},
     )
     return summary, buses, participants
 

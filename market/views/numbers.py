@@ -11,6 +11,11 @@ def number(value: Any, digits: int = 2) -> str:
     return "-" if value is None or value != value else f"{round(value, digits) + 0.0:,.{digits}f}"
 
 
+def with_margin(value: Any, margin: Any, digits: int = 2) -> str:
+    has_margin = margin is not None and margin > 0
+    return number(value, digits) + f" ± {number(margin, digits)}" * bool(has_margin)
+
+
 def extremes(values: Any, most: int) -> list[int]:
     """All positions if there are few; else those of the highest and the lowest values."""
     if len(values) <= most:

@@ -36,6 +36,8 @@ SECTIONS: dict[str, type[Section]] = {
 _CURRENCY = re.compile(r"[^\s\d<>&\"'/\\=+@\x00-\x1f\x7f-\x9f-]{1,8}")
 # Columns and keys that release 0.1.0 lacks. Unless used, they leave its fingerprints as they were.
 _LATER = {"lumped_circuits", "columns", "efficiency"}
+# Defaults that have changed since. Its fingerprints hold the former ones.
+_FORMER_DEFAULTS = {"reliability": {"states": "enumerate", "order": 2, "samples": 1000}}
 
 
 class Case:
@@ -167,8 +169,9 @@ class Case:
                     digest.update(repr(column.tolist()).encode() if is_text else column.tobytes())
         for name in SECTIONS:
             section = getattr(self, name)
-            unused = _LATER - section.model_fields_set
-            digest.update(section.model_dump_json(exclude=unused).encode())
+            stated, former = section.model_fields_set, _FORMER_DEFAULTS.get(name, {})
+            section = section.model_copy(update={k: former[k] for k in former.keys() - stated})
+            digest.update(section.model_dump_json(exclude=_LATER - stated).encode())
         return digest.hexdigest()
 
     def replace(self, **parts: TableLike | Section | str | float | Iterable[Any] | None) -> Case:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from market.document import Document
-from market.views.numbers import number
+from market.views.baselines import OVER_STATES
+from market.views.numbers import with_margin
 from market.views.report.page import Block, Chart, Figure, Grid, Headings, Text
 from market.views.report.rules import of_rule
 from market.views.report.style import axis, bars, figure, named_axis, rule_line
-from scenarios.case.table import Table
+from scenarios.case.table import Array, Table
 
 _GAINS_SHOWN = 20
 
@@ -44,26 +45,28 @@ def gain_blocks(document: Document, unit: str) -> list[Block]:
     base = of_rule(participants, "lmp")
     keys = list(zip(base["role"], base.ids, strict=True))
     table = base.select(["id", "role", "bus", "p_mw", "income"])
-    for rule in others:
-        own = of_rule(participants, rule)
-        gains = dict(zip(zip(own["role"], own.ids, strict=True), own["gain"], strict=True))
-        table = table.with_columns(
-            **{f"gain:{rule}": np.array([gains.get(key, np.nan) for key in keys])}
-        )
     columns: Headings = {
         "id": ("Participant", None),
         "role": ("Role", None),
         "bus": ("Bus", None),
         "p_mw": ("Mean MW", 3),
         "income": (f"Income under lmp, {unit}", 2),
-        **{f"gain:{rule}": (f"Gain under {rule}, {unit}", 2) for rule in others},
     }
+    for rule in others:
+        own = of_rule(participants, rule)
+        row_of = {key: row for row, key in enumerate(zip(own["role"], own.ids, strict=True))}
+        rows = [row_of.get(key, -1) for key in keys]
+        for name, (words, values) in _gain_columns(own, rule).items():
+            table = table.with_columns(**{f"{name}:{rule}": np.append(values, np.nan)[rows]})
+            columns[f"{name}:{rule}"] = (f"{words}, {unit}", 2)
     return [
         Chart(
             "group-gains",
             "Gain against LMP, by group",
             figure(traces, named_axis("", names), axis(f"Gain, {unit}"), 300),
-            note="A consumer gains what it saves; a generator gains in profit.",
+            note="A consumer gains what it saves; a generator gains in profit."
+            + f" Under welfare-share, gains are against {OVER_STATES}."
+            * ("welfare-share" in rules),
         ),
         Chart(
             "gains",
@@ -73,6 +76,19 @@ def gain_blocks(document: Document, unit: str) -> list[Block]:
         ),
         Grid("gains", "Every participant's gain", table, columns),
     ]
+
+
+def _gain_columns(participants: Table, rule: str) -> dict[str, tuple[str, Array]]:
+    gain = participants["gain"]
+    columns = {"gain": (f"Gain under {rule}", gain)}
+    if rule == "welfare-share":
+        columns = {
+            "income": (f"Income under {OVER_STATES}", participants["income"] - gain)
+        } | columns
+    for name, words in (("gain_margin", "Its 95% margin"), ("side_payment", "Side payment in it")):
+        if name in participants and participants[name].any():
+            columns[name] = (words, participants[name])
+    return columns
 
 
 def _gains(participants: Table, rule: str, rules: Sequence[str], unit: str) -> Figure:
@@ -110,21 +126,26 @@ def _gains(participants: Table, rule: str, rules: Sequence[str], unit: str) -> F
     )
 
 
-def winners_and_losers(participants: Table, rule: str, unit: str) -> str:
-    own = of_rule(participants, rule)
+def winners_and_losers(
+    participants: Table, rule: str, unit: str, margins: Mapping[str, float] | None = None
+) -> str:
+    """`margins` are those of the groups' gains."""
+    own, margins = of_rule(participants, rule), margins or {}
     gain = np.nan_to_num(own["gain"])
     if not (np.abs(gain) >= 5e-3).any():
         return f"{rule} gives everyone the same money as LMP."
     loads, units = (gain[own["role"] == role].sum() for role in ("load", "generator"))
     text = (
-        f"Under {rule}, consumers are {number(abs(loads))} {unit} "
+        f"Under {rule}, consumers are {with_margin(abs(loads), margins.get('loads'))} {unit} "
         f"{'better' if loads >= 0 else 'worse'} off than under "
         f"LMP{' over the same outage states' * (rule == 'welfare-share')}, "
-        f"and generators {number(abs(units))} {unit} {'better' if units >= 0 else 'worse'} off."
+        f"and generators {with_margin(abs(units), margins.get('generators'))} {unit} "
+        f"{'better' if units >= 0 else 'worse'} off."
     )
     for at, verb, matters in (
         (gain.argmax(), "gains", gain.max() >= 5e-3),
         (gain.argmin(), "loses", gain.min() <= -5e-3),
     ):
-        text += f" {own.ids[at]} {verb} most ({number(abs(gain[at]))})." * bool(matters)
+        size = with_margin(abs(gain[at]), own["gain_margin"][at] if "gain_margin" in own else None)
+        text += f" {own.ids[at]} {verb} most ({size})." * bool(matters)
     return text

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from market.views.baselines import OVER_STATES
 from market.views.report.page import Block, Grid
 from scenarios.case.table import Table, object_array
 
@@ -31,6 +32,10 @@ def of_rule(table: Table, rule: str) -> Table:
 
 def describe_rules(rules: Sequence[str], skipped: Mapping[str, str]) -> Iterator[Block]:
     meanings = {rule: MEANINGS.get(rule, "a rule of your own") for rule in rules}
+    if "welfare-share" in rules:
+        meanings[OVER_STATES] = (
+            "LMP in each of welfare-share's outage states; that rule's gains are measured from it"
+        )
     meanings |= {
         rule: f"does not apply here: {reason.partition(': ')[2]}"
         for rule, reason in skipped.items()

@@ -11,6 +11,7 @@ import numpy as np
 from market.document import Document
 from market.views.additions import addition_note
 from market.views.numbers import extremes, number
+from market.views.reliability import estimate, side_payment_note
 from market.views.terminal.text import BUSES_SHOWN, heading, say, short, show_grid
 from models.solution import COMPONENTS
 from scenarios.case.table import Array, Table
@@ -24,7 +25,8 @@ def show_clearing(clearing: Document) -> None:
     unit = currency if "periods" in clearing.tables else f"{currency}/h"
     _show_totals(clearing, unit)
     _show_prices(clearing.tables["buses"], clearing.figures["pricing"], currency)
-    if note := addition_note({clearing.figures["pricing"]: clearing}):
+    results = {clearing.figures["pricing"]: clearing}
+    if note := addition_note(results) or side_payment_note(results):
         say(*textwrap.wrap(note, 80))
     _show_limits(clearing.tables["limits"], currency)
     _show_money(clearing, unit)
@@ -75,8 +77,9 @@ def _show_prices(buses: Table, rule: str, currency: str) -> None:
     which = f"Highest and lowest of {len(buses):,} prices" if len(shown) < len(buses) else "Prices"
     say(f"{which}, in {currency}/MWh (price_q in {currency}/MVArh)")
     parts = [name for name in COMPONENTS if name == "energy" or (np.abs(buses[name]) > 5e-4).any()]
-    columns = ["vm_pu", "price_p", "price_q", *["lmp_p"] * (rule != "lmp"), *parts]
-    columns = [name for name in columns if not np.isnan(buses[name]).all()]
+    columns = ["vm_pu", "price_p", "price_p_margin", "price_q"]
+    columns += [*["lmp_p", "lmp_p_margin"] * (rule != "lmp"), *parts]
+    columns = [name for name in columns if name in buses and not np.isnan(buses[name]).all()]
     rows = (
         [short(buses.ids[at]) + _when(buses, at), *(number(buses[c][at], 3) for c in columns)]
         for at in shown
@@ -122,8 +125,9 @@ def _show_money(clearing: Document, unit: str) -> None:
 def _show_welfare(details: Mapping[str, Any]) -> None:
     profits = details["group_profits"]
     groups = ", ".join(f"{name} {number(profit)}" for name, profit in profits.items())
-    say(
-        f"Welfare {number(details['welfare'])}: {groups}",
+    lines = (
+        f"Welfare {estimate(details, 'welfare')}: {groups}",
         f"Settled by {details['mode']} over {details['states']:,} states; LOLE "
-        f"{number(details['lole_h_per_yr'])} h/yr",
+        f"{estimate(details, 'lole_h_per_yr')} h/yr",
     )
+    say(*(part for line in lines for part in textwrap.wrap(line, 80)))

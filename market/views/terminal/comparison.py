@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import textwrap
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from market.document import Document
 from market.views.additions import addition_note
-from market.views.numbers import extremes, number
+from market.views.baselines import OVER_STATES, with_baselines
+from market.views.numbers import extremes, number, with_margin
+from market.views.reliability import estimate, side_payment_note
 from market.views.terminal.text import heading, say, short, show_grid, show_skipped
 
 _GAINS_SHOWN = 4
 
 
 def show_comparison(comparison: Document) -> None:
-    summary, results = comparison.frame("summary"), comparison.results
-    prices = pd.DataFrame({rule: own.frame("buses")["price_p"] for rule, own in results.items()})
+    results = comparison.results
+    summary = replace(comparison, tables=with_baselines(comparison)).frame("summary")
+    by_rule = {rule: own.frame("buses")["price_p"] for rule, own in results.items()}
+    if over_states := results.get("welfare-share"):
+        by_rule[OVER_STATES] = over_states.frame("buses")["lmp_p"]
+    prices = pd.DataFrame(by_rule)[summary.index]
     currency = comparison.currency
     unit = currency if prices.index.nlevels > 1 else f"{currency}/h"
     solvers = " and ".join(
@@ -37,48 +44,50 @@ def show_comparison(comparison: Document) -> None:
         "generator_gain": "gen. gain",
         "surplus": "surplus",
     }
-    show_grid(
-        ["rule", *columns.values()],
-        (
-            [short(rule) + "*" * bool(row["redispatched"]), *(number(row[c]) for c in columns)]
-            for rule, row in summary.iterrows()
-        ),
-    )
-    say(
-        "Gains are against LMP." + " * has its own dispatch." * bool(summary["redispatched"].any()),
-        "",
-    )
+    rows = []
+    for rule, row in summary.iterrows():
+        rows.append(
+            [_name(rule) + "*" * bool(row["redispatched"]), *map(number, row[list(columns)])]
+        )
+        if any(margins := [row.get(f"{name}_margin") for name in columns]):
+            rows.append(["  95% margin", *(f"± {number(own)}" if own else "" for own in margins)])
+    show_grid(["rule", *columns.values()], rows)
+    against = f"; those of welfare-share, against {OVER_STATES}" * bool(over_states)
+    own_dispatch = " * has its own dispatch." * bool(summary["redispatched"].any())
+    say(*textwrap.wrap(f"Gains are against LMP{against}.{own_dispatch}", 80), "")
     labels = [
         f"{short(key[1])} @{key[0]}" if isinstance(key, tuple) else short(key)
         for key in prices.index
     ]
     shown = extremes(prices["lmp"].to_numpy(), 4)
     show_grid(
-        ["price at bus", *map(short, results)],
+        ["price at bus", *map(_name, prices)],
         ([labels[at], *map(number, prices.iloc[at])] for at in shown),
     )
-    if note := addition_note(results):
+    if note := f"{addition_note(results)} {side_payment_note(results)}".strip():
         say(*textwrap.wrap(note, 80))
-    others = [rule for rule in results if rule != "lmp"]
-    if others:
-        tables = [
-            comparison.frame("participants").loc[rule].set_index("role", append=True)["gain"]
-            for rule in others
-        ]
-        keys = list(dict.fromkeys(key for table in tables for key in table.index))
-        gains = np.array([table.reindex(keys).to_numpy() for table in tables]).T
-        largest = np.argsort(-np.nan_to_num(np.abs(gains)).max(axis=1), kind="stable")[
-            :_GAINS_SHOWN
-        ]
-        say("")
-        show_grid(
-            ["largest gains", *map(short, others)],
-            ([short(keys[at][0]), *map(number, gains[at])] for at in largest),
-        )
-    if "welfare-share" in results:
-        gain = results["welfare-share"].figures["details"]["gain_over_outage_blind"]
-        say(
-            "welfare-share is set against LMP over the same outage states.",
-            f"Its schedule gains {number(gain)} of welfare over one that ignores outages.",
-        )
+    if others := [rule for rule in results if rule != "lmp"]:
+        _show_gains(comparison, others)
+    if over_states:
+        gain = estimate(over_states.figures["details"], "gain_over_outage_blind")
+        say(f"Scheduling with outages in view adds {gain} {unit} of welfare.")
     show_skipped(comparison.figures["skipped"])
+
+
+def _name(rule: object) -> str:
+    return OVER_STATES if rule == OVER_STATES else short(rule)
+
+
+def _show_gains(comparison: Document, rules: list[str]) -> None:
+    participants = comparison.frame("participants")
+    tables = [participants.loc[rule].set_index("role", append=True) for rule in rules]
+    keys = list(dict.fromkeys(key for table in tables for key in table.index))
+    gains, margins = np.array(
+        [table.reindex(index=keys, columns=["gain", "gain_margin"]).to_numpy() for table in tables]
+    ).T
+    largest = np.argsort(-np.nan_to_num(np.abs(gains)).max(axis=1), kind="stable")[:_GAINS_SHOWN]
+    say("")
+    show_grid(
+        ["largest gains", *map(short, rules)],
+        ([short(keys[at][0]), *map(with_margin, gains[at], margins[at])] for at in largest),
+    )

@@ -21,7 +21,8 @@ _ROWS_SHOWN = 20
 KEY_COLUMNS = 9
 # In order of interest. The first table shows as many as it has and as fit.
 _KEY_NAMES = (
-    *("load_payments", "generator_profit", "surplus", "load_gain", "generator_gain"),
+    *("load_payments", "generator_profit", "surplus"),
+    *("load_gain", "load_gain_margin", "generator_gain", "generator_gain_margin"),
     *("lowest_price", "highest_price", "price_spread", "generator_revenue"),
     *("rank", "size_mw", "vsi", "imo", "objective", "loss_mw", "cost_usd_h", "within_limits"),
     *("baseline", "gap", "violation_pu", "total_s", "peak_memory_mb"),
@@ -83,6 +84,7 @@ def _key_figures(document: Document) -> Iterator[Entry]:
     name = "summary" if "summary" in tables else next(iter(tables))
     table = tables[name]
     filled = {label for label, column in table.items() if pd.notna(column).any()}
+    filled -= {label for label in filled if label.endswith("_margin") and not table[label].any()}
     wanted = dict.fromkeys([table.key, "rule", "status", *mixed_units(table), *_KEY_NAMES])
     if len(shown := [label for label in wanted if label in filled][:KEY_COLUMNS]) > 1:
         sheet = table_sheet(document, name, table, shown).rows(slice(_ROWS_SHOWN))

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from market.document import Document
+from market.views.baselines import OVER_STATES, with_baselines
 from market.views.workbook.headings import Heading, Money, heading_of, in_words
 from market.views.workbook.sheet import Sheet, sheet_of
 from scenarios.case.table import Table, object_array
@@ -76,7 +77,9 @@ def sheets_of(document: Document) -> Iterator[Sheet]:
 
 
 def tables_of(document: Document) -> dict[str, Table]:
-    """A clearing's main figures are a table here too."""
+    """A clearing's main figures are a table here too, and a comparison's baselines are rows."""
+    if document.kind == "comparison":
+        return with_baselines(document)
     if document.kind != "clearing":
         return dict(document.tables)
     figures = document.figures
@@ -136,7 +139,7 @@ def _side_by_side(name: str, table: Table, shown: tuple[str, ...], money: Money)
     columns = dict(table.select(keys).take(np.unique(rows, return_index=True)[1]).items())
     headings = {}
     for label, rule in ((label, rule) for label in shown for rule in rules):
-        if (label, rule) != ("gain", "lmp"):
+        if label != "gain" or rule not in ("lmp", OVER_STATES):
             own, heading = table["rule"] == rule, heading_of(label)
             values = columns[f"{label}:{rule}"] = np.full(len(row_of), np.nan)
             values[rows[own]] = table[label][own]
@@ -152,6 +155,8 @@ def _about_side_by_side(shown: tuple[str, ...], rules: list[str]) -> str:
         return f"{about}. Income is negative for those who pay" + (
             ", and gains are against LMP" * ("gain" in shown)
         )
+    if "welfare-share" in rules and shown[0] == "price_p":
+        about += ". Side payments, if any, come on top: see Participants"
     if "profit-share" in rules and shown[0].startswith("price_p"):
         return f"{about}. Under profit-share each distributed generator has a price of its own"
     return about

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pydantic import Field, FieldSerializationInfo, field_serializer
+from pydantic import Field
 
 from scenarios.case.sections.base import Section
 
 MAX_STATES = 50_000
 USUAL_SAMPLES = 1000
-_RELEASED_DEFAULTS = {"states": "enumerate", "order": 2, "samples": USUAL_SAMPLES}
 
 
 class Reliability(Section):
@@ -31,8 +30,3 @@ class Reliability(Section):
     def is_open_ended(self) -> bool:
         """Whether states are added until the rest cannot matter."""
         return self.states != "sample" and self.order is None
-
-    @field_serializer(*_RELEASED_DEFAULTS, when_used="json")
-    def _as_released(self, value: object, info: FieldSerializationInfo) -> object:
-        """A case that states none of these keeps the fingerprint that it has in release 0.1.0."""
-        return _RELEASED_DEFAULTS[info.field_name] if value in (None, "auto") else value

@@ -213,7 +213,7 @@ def random_network(seed, outages=True):
         branches=lines,
         generators=units,
         loads=loads,
-        reliability=options,
+        reliability=options | {"order": 2},
     )
 
 

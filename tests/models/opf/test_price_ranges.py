@@ -109,7 +109,7 @@ def test_the_range_is_the_same_under_every_rule(rule):
 
 def test_the_range_of_an_expected_price_weighs_each_outage_state():
     """Intact, 20 to 40. With the cheap unit out, 40 to the bid and the cost of an interruption;
-    with the dear one out, 20 to that. With both out there is no price."""
+    with the dear one out, 20 to that. With both out, that alone."""
     units = [
         {"bus": 1, "p_max_mw": 100, "cost_usd_mwh": 20, "forced_outage_rate": 0.1},
         {"bus": 1, "p_max_mw": 100, "cost_usd_mwh": 40, "forced_outage_rate": 0.2},
@@ -117,9 +117,9 @@ def test_the_range_of_an_expected_price_weighs_each_outage_state():
     loads = [{"bus": 2, "p_mw": 100, "bid_usd_mwh": 300, "interruption_usd_mwh": 50}]
     case = two_buses(generators=units, loads=loads, line={"annuity_usd_mwh": 0})
     found = market.clear(case, "welfare-share").buses.loc[2]
-    chances = np.array([0.72, 0.08, 0.18]) / 0.98
+    chances = np.array([0.72, 0.08, 0.18, 0.02])
     assert [found["lmp_low"], found["lmp_high"], found["lmp_p"]] == pytest.approx(
-        [chances @ [20, 40, 20], *[chances @ [40, 350, 350]] * 2], abs=1e-4
+        [chances @ [20, 40, 20, 350], *[chances @ [40, 350, 350, 350]] * 2], abs=1e-4
     )
 
 

@@ -18,16 +18,22 @@ _MANY_TIMES = 5
 _NOISE = 1e-4  # of the welfare
 
 
-def state_caveats(
-    network: Network, cleared: OverStates, others: Counterfactuals, settings: Reliability
+def caveats(
+    network: Network,
+    cleared: OverStates,
+    others: Counterfactuals,
+    division: Division,
+    settings: Reliability,
 ) -> Iterator[str]:
     states = cleared.states
     if settings.states != "sample" and not cleared.is_settled(settings.hours_per_year):
         yield _unsettled(network, cleared, settings)
+    without_lines = others.expected(states.probability)["without_lines"]
+    yield from _of_shares(division, without_lines, settings, network.currency)
     if settings.states == "auto" and settings.is_open_ended and states.draws is None:
         stated = settings.model_dump(include={"samples", "seed"}, exclude_defaults=True)
         if stated:
-            yield f"No outage state had to be drawn, so {listing(stated)} of [reliability] is not used."
+            yield f"No state had to be drawn, so {listing(stated)} of [reliability] is not used."
     unpriced = states.probability @ np.isnan(cleared.prices.lmp)
     if (partly := (unpriced > 0) & ~np.isnan(cleared.prices.expected)).any():
         yield (
@@ -64,7 +70,7 @@ def _unsettled(network: Network, cleared: OverStates, settings: Reliability) -> 
     )
 
 
-def share_caveats(
+def _of_shares(
     division: Division, without_lines: float, settings: Reliability, currency: str
 ) -> Iterator[str]:
     if settings.shares == "own_gap" != division.share_rule:

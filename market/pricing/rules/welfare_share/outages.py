@@ -83,7 +83,8 @@ class OverStates:
 
 def _chances(network: Network) -> Array:
     tables = network.generators, network.branches
-    return np.nan_to_num(np.concatenate([unavailability(table) for table in tables]))
+    chances: Array = np.nan_to_num(np.concatenate([unavailability(table) for table in tables]))
+    return chances
 
 
 def clear_over_states(case: Case, network: Network, is_fixed: Array) -> OverStates:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from market.pricing.protocol import Clearing, Outcome
-from market.pricing.rules.welfare_share.caveats import share_caveats, state_caveats
+from market.pricing.rules.welfare_share.caveats import caveats
 from market.pricing.rules.welfare_share.counterfactuals import Counterfactuals
 from market.pricing.rules.welfare_share.division import Division, margins
 from market.pricing.rules.welfare_share.inputs import welfare_case
@@ -44,15 +44,9 @@ class WelfareShare:
             division = Division.of(network, cleared, others, settings, cleared.states.probability)
             verify(division.allocation, division.expected, division.profits)
             margin = margins(network, cleared, others, settings, division)
-        details = _money_details(cleared, others, division, margin) | _state_details(cleared)
-        without_lines = details["counterfactuals"]["without_lines"]
         return Outcome(
             division.allocation.price,
-            warnings=[
-                *warnings,
-                *state_caveats(network, cleared, others, settings),
-                *share_caveats(division, without_lines, settings, case.currency),
-            ],
+            warnings=[*warnings, *caveats(network, cleared, others, division, settings)],
             solution=_expected_solution(network, cleared, division.expected),
             columns={
                 **_participant_columns(network, cleared, division, margin),
@@ -63,7 +57,7 @@ class WelfareShare:
                 },
             },
             tables={"states": _state_table(network, cleared)},
-            details=details,
+            details=_money_details(cleared, others, division, margin) | _state_details(cleared),
         )
 
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from market.document import Document
 from market.views.additions import addition_note
+from market.views.baselines import OVER_STATES, with_baselines
+from market.views.reliability import side_payment_note
 from market.views.report.by_bus import prices_by_bus
 from market.views.report.clearing.priced import Priced
 from market.views.report.diagram import Diagram
 from market.views.report.page import Block, Chart, Grid, Headings
 from market.views.report.rules import describe_rules
 from scenarios.case.table import Array, Table
-
-_OVER_STATES = "lmp with outages"
 
 
 def charge_blocks(report: Priced) -> Iterator[Block]:
@@ -31,27 +31,24 @@ def charge_blocks(report: Priced) -> Iterator[Block]:
             "price_spread": (f"Price spread, {report.per_mwh}", 2),
             "redispatched": ("Own dispatch", None),
         }
-        yield Grid(
-            "rules",
-            "The rules side by side",
-            _rule_table(report, report.comparison).select(columns),
-            columns,
-        )
+        summary = with_baselines(report.comparison)["summary"]
+        yield Grid("rules", "The rules side by side", summary.select(columns), columns)
     yield from describe_rules(
         report.rules, report.comparison.figures["skipped"] if report.comparison else {}
     )
     active = report.by_rule("price_p")
     if "welfare-share" in active:
-        active[_OVER_STATES] = report.buses["welfare-share"]["lmp_p"]
+        active[OVER_STATES] = report.buses["welfare-share"]["lmp_p"]
     note = (
         "Under profit-share this is the consumers' price; each distributed generator has "
         "its own." * ("profit-share" in report.rules)
     )
+    sides = side_payment_note(report.results)
     yield Chart(
         "active-prices",
         f"{report.mean}active price by bus".capitalize(),
         prices_by_bus(ids, active, f"Price, {report.per_mwh}"),
-        note=f"{note} {addition_note(report.results)}".strip(),
+        note=" ".join(filter(None, [note, addition_note(report.results), sides])),
     )
     reactive = report.by_rule("price_q")
     if unpriced := [rule for rule, own in reactive.items() if np.isnan(own).all()]:
@@ -67,31 +64,15 @@ def charge_blocks(report: Priced) -> Iterator[Block]:
     yield _network(report)
     table = report.base.select(["bus"])
     headings = Headings(bus=("Bus", None))
-    for column, per in (("price_p", report.per_mwh), ("price_q", f"{report.currency}/MVArh")):
-        for rule, values in report.by_rule(column).items():
+    for column, by_rule, per in (
+        ("price_p", active, report.per_mwh),
+        ("price_q", reactive, f"{report.currency}/MVArh"),
+    ):
+        for rule, values in by_rule.items():
             table = table.with_columns(**{f"{column}:{rule}": values})
             headings[f"{column}:{rule}"] = (f"{rule}, {per}", 3)
     yield Grid("prices", f"{report.mean}prices by bus".capitalize(), table, headings)
     yield _generator_prices(report)
-
-
-def _rule_table(report: Priced, comparison: Document) -> Table:
-    """With the LMP that welfare-share is really set against."""
-    summary = comparison.tables["summary"]
-    if "welfare-share" not in report.results:
-        return summary
-    own = summary.take(summary.ids == "welfare-share")
-    lmp = report.buses["welfare-share"]["lmp_p"]
-    like_for_like = own.with_columns(
-        rule=_OVER_STATES,
-        load_payments=own["load_payments"] + own["load_gain"],
-        generator_profit=own["generator_profit"] - own["generator_gain"],
-        surplus=own["surplus"] - own["surplus_less_lmp"],
-        lowest_price=np.fmin.reduce(lmp),
-        highest_price=np.fmax.reduce(lmp),
-        price_spread=np.fmax.reduce(lmp) - np.fmin.reduce(lmp),
-    )
-    return Table.concatenate([summary, like_for_like])
 
 
 def _generator_prices(report: Priced) -> Grid:
@@ -101,7 +82,8 @@ def _generator_prices(report: Priced) -> Grid:
             for name in ("id", "period", "bus", "p_mw", "price", "revenue", "cost", "profit")
             if name in units
         ]
-        return units.select(kept).with_columns(rule=rule)
+        side = dict(units.items()).get("side_payment", np.nan)
+        return units.select(kept).with_columns(rule=rule, side_payment=side)
 
     table = Table.concatenate(
         [rows(rule, result.tables["generators"]) for rule, result in report.results.items()]
@@ -113,6 +95,8 @@ def _generator_prices(report: Priced) -> Grid:
         "bus": ("Bus", None),
     }
     columns |= {"p_mw": ("MW", 3), "price": (f"Price, {report.per_mwh}", 3)}
+    if side_payment_note(report.results):
+        columns["side_payment"] = (f"Side payment, in the revenue, {report.unit}", 2)
     columns |= {
         name: (f"{name.capitalize()}, {report.unit}", 2) for name in ("revenue", "cost", "profit")
     }

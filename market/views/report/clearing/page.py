@@ -76,7 +76,7 @@ def _summary(report: Priced) -> Iterator[str]:
         f"with {number(money['surplus'])} {report.unit}."
     )
     if report.comparison:
-        yield from (
-            winners_and_losers(report.comparison.tables["participants"], rule, report.unit)
-            for rule in report.rules[1:]
-        )
+        participants = report.comparison.tables["participants"]
+        for rule in report.rules[1:]:
+            margins = report.results[rule].figures["details"].get("group_gain_margins")
+            yield winners_and_losers(participants, rule, report.unit, margins)

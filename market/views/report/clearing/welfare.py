@@ -8,6 +8,7 @@ import numpy as np
 
 from market.document import Document
 from market.views.numbers import number
+from market.views.reliability import estimate
 from market.views.report.page import Block, Chart, Grid, Headings, Text, facts
 from market.views.report.style import OTHERS, axis, bars, figure, named_axis, rule_line
 from scenarios.case.table import Table
@@ -27,13 +28,13 @@ def welfare_blocks(result: Document) -> Iterator[Block]:
     found = (
         f"enumerated, which cover {details['coverage']:.2%} of the probability"
         if details["draws"] is None
-        else f"from {details['draws']:,} draws"
+        else f"from {details['draws']:,} draws; ± is a 95% confidence interval"
     )
     yield Text(
-        f"Expected welfare is {number(details['welfare'])} {unit} over {details['states']:,} "
+        f"Expected welfare is {estimate(details, 'welfare')} {unit} over {details['states']:,} "
         f"outage states ({found}). "
-        f"That is {number(details['gain_over_outage_blind'])} {unit} more than a schedule that "
-        f"ignores outages. {_MODES[details['mode']]}"
+        f"That is {estimate(details, 'gain_over_outage_blind')} {unit} more than a schedule "
+        f"that ignores outages. {_MODES[details['mode']]}"
     )
     yield Text(
         "These prices are an allocation after the fact. They move money and create no welfare, "
@@ -42,8 +43,9 @@ def welfare_blocks(result: Document) -> Iterator[Block]:
         "outage states."
     )
     other = details["counterfactuals"]
+    is_estimate = details.get("reference_network_states", np.inf) < details["states"]
     worlds = {
-        "With the reference network": other["with_reference_network"],
+        "With the reference network" + " (estimate)" * is_estimate: other["with_reference_network"],
         "With unlimited generation": other["with_unlimited_generation"],
         "As cleared": details["welfare"],
         "Scheduled blind to outages": details["outage_blind_welfare"],
@@ -87,16 +89,11 @@ def welfare_blocks(result: Document) -> Iterator[Block]:
         columns,
     )
 
-    def index(name: str, digits: int, own_unit: str) -> str:
-        margin = details[f"{name}_margin"]
-        interval = "" if margin is None else f" ± {number(margin, digits)}"
-        return f"{number(details[name], digits)}{interval} {own_unit}"
-
     alone = details["generation_alone"]
     indices = {
-        "Loss-of-load probability (LOLP)": index("lolp", 4, ""),
-        "Loss-of-load expectation (LOLE)": index("lole_h_per_yr", 1, "h/yr"),
-        "Expected energy not supplied (EENS)": index("eens_mwh_per_yr", 0, "MWh/yr"),
+        "Loss-of-load probability (LOLP)": estimate(details, "lolp", 4),
+        "Loss-of-load expectation (LOLE)": estimate(details, "lole_h_per_yr", 1) + " h/yr",
+        "Expected energy not supplied (EENS)": estimate(details, "eens_mwh_per_yr", 0) + " MWh/yr",
         "Generators alone, exactly": (
             f"LOLP {number(alone['lolp'], 4)}, LOLE {number(alone['lole_h'], 1)} h/yr, EENS "
             f"{number(alone['eens_mwh'], 0)} MWh/yr"
@@ -110,6 +107,8 @@ def welfare_blocks(result: Document) -> Iterator[Block]:
     )
     columns = {
         "bus": ("Bus", None),
+        "lmp_p": (f"Expected LMP, {result.currency}/MWh", 2),
+        "lmp_p_margin": ("Expected LMP ±", 2),
         "lolp": ("LOLP", 4),
         "lolp_margin": ("LOLP ±", 4),
         "lole_h_per_yr": ("LOLE, h/yr", 1),
