@@ -26,8 +26,6 @@ from scenarios.reliability.states import OutageStates
 
 # Equal offers share pro rata because each is charged this many $/MWh more at its full size.
 _TIE_BREAK_USD_MWH = 0.001
-# An interior-point method needs room between a variable's bounds.
-_ROOM_MW = 1e-5
 
 Variations = Mapping[str, Mapping[str, Array]]
 
@@ -80,19 +78,6 @@ class FirstStage:
         trades = _reaches(network, network.generators, "p_max_mw")
         idle = idle_prices(self._network_as_stated({}), schedule_mw)
         return state_prices(network, optimum, balances, trades, idle)
-
-    def deliverable_mw(self, rows: Array, least_mw: Array, most_mw: Array) -> Array:
-        """The most that loads could take in the states `rows`, whatever it cost. The first is
-        the intact state, and `least_mw` can be delivered in each."""
-        units = self._units.select(("id", "bus", "p_max_mw")).with_columns(cost_usd_mwh=0.0)
-        loads = self._loads.select(("id", "bus", "p_mw")).with_columns(bid_usd_mwh=1.0)
-        states = OutageStates(self._states.failed[rows], np.ones(len(rows)), 1.0)
-        free = FirstStage(self._case.replace(generators=units, loads=loads), states)
-        limits = {
-            "p_min_mw": np.maximum(np.minimum(least_mw, most_mw) - _ROOM_MW, 0),
-            "p_mw": np.where(most_mw > _ROOM_MW, most_mw, 0),
-        }
-        return free._clear({"loads": {**free.tie_break()["loads"], **limits}}).demand_mw
 
     def without_lines(self) -> StateDispatch:
         return self._clear(

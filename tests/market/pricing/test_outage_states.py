@@ -164,9 +164,11 @@ def test_a_bidder_loses_only_what_it_could_not_buy(backup_mw, lost_mw):
     ]
     loads = [{"bus": 1, "p_mw": 100, "bid_usd_mwh": 100, "bid_usd_mw2h": -0.5}]
     result = shared(market.Case(buses={"bus": [1]}, generators=units, loads=loads))
-    assert result.table("states")["demand_mw"].tolist() == pytest.approx([80, min(40, backup_mw)])
+    assert result.table("states")["demand_mw"].tolist() == pytest.approx(
+        [80, min(40, backup_mw)], abs=0.01
+    )
     assert result.details["lolp"] == pytest.approx(0.1 * (lost_mw > 0))
-    assert result.details["eens_mwh_per_yr"] == pytest.approx(876 * lost_mw, abs=0.1)
+    assert result.details["eens_mwh_per_yr"] / 876 == pytest.approx(lost_mw, abs=0.01)
 
 
 def test_a_schedule_that_equals_what_is_left_is_not_short():

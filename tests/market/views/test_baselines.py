@@ -44,7 +44,8 @@ def test_the_terminal_shows_it_and_the_side_payments(exact, capsys):
     assert f"{exact.baselines.loc[ROW, 'load_payments']:,.2f}" in next(
         line for line in lines if line.startswith(ROW)
     )
-    assert any("side payments come on top of these: 23.6" in line for line in lines)
+    paid = exact.participants["side_payment"].clip(lower=0).sum()
+    assert any(f"side payments come on top of these: {paid:.2f}" in line for line in lines)
     assert max(map(len, lines)) <= 80
 
 

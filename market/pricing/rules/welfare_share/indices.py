@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.network import Network
-from models.welfare.first_stage import FirstStage, StateDispatch
+from models.welfare.delivery import deliverable_mw
+from models.welfare.first_stage import StateDispatch
+from scenarios.case.case import Case
 from scenarios.case.table import Array, divided
 from scenarios.reliability.adequacy import Adequacy, generation_adequacy
 from scenarios.reliability.states import OutageStates
 
 _LOST_MW = 1e-3
+_STATES_AT_ONCE = 200
 
 
 def _capacity_mw(network: Network, states: OutageStates) -> Array:
@@ -22,8 +25,8 @@ def _capacity_mw(network: Network, states: OutageStates) -> Array:
 
 
 def unserved_mw(
+    case: Case,
     network: Network,
-    stage: FirstStage,
     states: OutageStates,
     dispatch: StateDispatch,
     is_fixed: Array,
@@ -34,10 +37,11 @@ def unserved_mw(
     wanted = wanted_mw(network, dispatch, is_fixed)
     short = wanted - taken
     has_spare = _capacity_mw(network, states) > dispatch.output_mw.sum(axis=1) + _LOST_MW
-    if (may_have_chosen := has_spare & (short[:, ~is_fixed] > _LOST_MW).any(axis=1)).any():
-        rows = np.append(0, np.flatnonzero(may_have_chosen))
+    may_have_chosen = np.flatnonzero(has_spare & (short[:, ~is_fixed] > _LOST_MW).any(axis=1))
+    for start in range(0, len(may_have_chosen), _STATES_AT_ONCE):
+        rows = np.append(0, may_have_chosen[start : start + _STATES_AT_ONCE])
         most = np.where(is_fixed, taken[rows], wanted)
-        short[rows] = wanted - stage.deliverable_mw(rows, taken[rows], most)
+        short[rows] = wanted - deliverable_mw(case, states.failed[rows], taken[rows], most)
     return np.where(short > _LOST_MW, short, 0.0)
 
 

@@ -47,7 +47,7 @@ class OverStates:
             advance(1)
             prices = stage.prices(dispatch.demand_mw[0])
             wanted = wanted_mw(network, dispatch, is_fixed)
-            unserved = unserved_mw(network, stage, states, dispatch, is_fixed)
+            unserved = unserved_mw(case, network, states, dispatch, is_fixed)
             advance(1)
         chances, hours = (
             _chances(network)[: len(network.generators)],
