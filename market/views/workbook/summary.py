@@ -9,6 +9,7 @@ from typing import Literal
 import pandas as pd
 
 from market.document import Document
+from market.views.baselines import with_baselines
 from market.views.report.benchmark import benchmark_page
 from market.views.report.page import Block, Grid, Page, Text
 from market.views.report.pages import page_of
@@ -80,7 +81,7 @@ def _page(document: Document) -> Page:
 
 
 def _key_figures(document: Document) -> Iterator[Entry]:
-    tables = tables_of(document)
+    tables = with_baselines(document) if document.kind == "comparison" else tables_of(document)
     name = "summary" if "summary" in tables else next(iter(tables))
     table = tables[name]
     filled = {label for label, column in table.items() if pd.notna(column).any()}

@@ -15,6 +15,7 @@ from scenarios.case.table import Table, object_array
 
 _ABOUT = {
     "summary": "The money under each rule",
+    "baselines": "The money under LMP with outages, from which welfare-share's gains are measured",
     "totals": "The objective, the loss, the settlement and the rule's own figures",
     "buses": "A row per bus",
     "participants": "Everyone's power and money. Income is negative for those who pay",
@@ -67,19 +68,20 @@ def sheets_of(document: Document) -> Iterator[Sheet]:
     tables = {name: table for name, table in tables_of(document).items() if len(table)}
     if "summary" in tables:
         yield table_sheet(document, "summary", tables.pop("summary"))
+    if "baselines" in tables:
+        yield table_sheet(document, "baselines", tables.pop("baselines"))
+    by_rule = with_baselines(document) if document.kind == "comparison" else tables
     for source, name, shown in _SIDE_BY_SIDE:
         if source in tables and "rule" in tables[source]:
             money = _money(document, source, tables[source])
-            yield from _side_by_side(name, tables[source], shown, money)
+            yield from _side_by_side(name, by_rule[source], shown, money)
     yield from (table_sheet(document, name, table) for name, table in tables.items())
     if document.kind == "comparison":
         yield from _clearing_sheets(document.results)
 
 
 def tables_of(document: Document) -> dict[str, Table]:
-    """A clearing's main figures are a table here too, and a comparison's baselines are rows."""
-    if document.kind == "comparison":
-        return with_baselines(document)
+    """A clearing's main figures are a table here too."""
     if document.kind != "clearing":
         return dict(document.tables)
     figures = document.figures

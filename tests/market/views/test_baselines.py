@@ -57,9 +57,9 @@ def test_the_report_and_the_workbook_show_them(exact, tmp_path):
     assert gains["side_payment:welfare-share"] == pytest.approx([11.8, -203.3] * 2, abs=0.1)
     exact.report(tmp_path / "book.xlsx")
     book = load_workbook(tmp_path / "book.xlsx")
-    rows = list(book["Money by rule"].values)[1:]
+    rows = [row for row in book["Summary"].values if row[0] in rules][:4]
     assert [row[0] for row in rows] == rules
-    assert rows[2][1] == pytest.approx(LOADS_PAY, abs=0.1)
+    assert rows[2][1] == book["Baselines"]["B2"].value == pytest.approx(LOADS_PAY, abs=0.1)
     assert f"{ROW}, $/MWh" in next(book["Prices by bus"].values)
 
 
