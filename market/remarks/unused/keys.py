@@ -115,8 +115,10 @@ def _reliability(run: Run) -> Iterator[_Idle]:
         yield NO_OUTAGES, type(reliability).model_fields
     elif reliability.states == "sample":
         yield "the outage states are sampled", ["order"]
-    else:
+    elif reliability.order is not None:
         yield "the outage states are enumerated", ("samples", "seed", "distinct_states")
+    elif reliability.states == "enumerate":
+        yield "the outage states are enumerated", ("samples", "seed")
 
 
 def _file_options(section: SheetOptions) -> Iterator[_Idle]:

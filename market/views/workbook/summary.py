@@ -9,6 +9,7 @@ from typing import Literal
 import pandas as pd
 
 from market.document import Document
+from market.views.baselines import with_baselines
 from market.views.report.benchmark import benchmark_page
 from market.views.report.page import Block, Grid, Page, Text
 from market.views.report.pages import page_of
@@ -21,7 +22,8 @@ _ROWS_SHOWN = 20
 KEY_COLUMNS = 9
 # In order of interest. The first table shows as many as it has and as fit.
 _KEY_NAMES = (
-    *("load_payments", "generator_profit", "surplus", "load_gain", "generator_gain"),
+    *("load_payments", "generator_profit", "surplus"),
+    *("load_gain", "load_gain_margin", "generator_gain", "generator_gain_margin"),
     *("lowest_price", "highest_price", "price_spread", "generator_revenue"),
     *("rank", "size_mw", "vsi", "imo", "objective", "loss_mw", "cost_usd_h", "within_limits"),
     *("baseline", "gap", "violation_pu", "total_s", "peak_memory_mb"),
@@ -79,10 +81,11 @@ def _page(document: Document) -> Page:
 
 
 def _key_figures(document: Document) -> Iterator[Entry]:
-    tables = tables_of(document)
+    tables = with_baselines(document) if document.kind == "comparison" else tables_of(document)
     name = "summary" if "summary" in tables else next(iter(tables))
     table = tables[name]
     filled = {label for label, column in table.items() if pd.notna(column).any()}
+    filled -= {label for label in filled if label.endswith("_margin") and not table[label].any()}
     wanted = dict.fromkeys([table.key, "rule", "status", *mixed_units(table), *_KEY_NAMES])
     if len(shown := [label for label in wanted if label in filled][:KEY_COLUMNS]) > 1:
         sheet = table_sheet(document, name, table, shown).rows(slice(_ROWS_SHOWN))

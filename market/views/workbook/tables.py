@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from market.document import Document
+from market.views.baselines import OVER_STATES, with_baselines
 from market.views.workbook.headings import Heading, Money, heading_of, in_words
 from market.views.workbook.sheet import Sheet, sheet_of
 from scenarios.case.table import Table, object_array
 
 _ABOUT = {
     "summary": "The money under each rule",
+    "baselines": "The money under LMP with outages, from which welfare-share's gains are measured",
     "totals": "The objective, the loss, the settlement and the rule's own figures",
     "buses": "A row per bus",
     "participants": "Everyone's power and money. Income is negative for those who pay",
@@ -66,10 +68,13 @@ def sheets_of(document: Document) -> Iterator[Sheet]:
     tables = {name: table for name, table in tables_of(document).items() if len(table)}
     if "summary" in tables:
         yield table_sheet(document, "summary", tables.pop("summary"))
+    if "baselines" in tables:
+        yield table_sheet(document, "baselines", tables.pop("baselines"))
+    by_rule = with_baselines(document) if document.kind == "comparison" else tables
     for source, name, shown in _SIDE_BY_SIDE:
         if source in tables and "rule" in tables[source]:
             money = _money(document, source, tables[source])
-            yield from _side_by_side(name, tables[source], shown, money)
+            yield from _side_by_side(name, by_rule[source], shown, money)
     yield from (table_sheet(document, name, table) for name, table in tables.items())
     if document.kind == "comparison":
         yield from _clearing_sheets(document.results)
@@ -136,7 +141,7 @@ def _side_by_side(name: str, table: Table, shown: tuple[str, ...], money: Money)
     columns = dict(table.select(keys).take(np.unique(rows, return_index=True)[1]).items())
     headings = {}
     for label, rule in ((label, rule) for label in shown for rule in rules):
-        if (label, rule) != ("gain", "lmp"):
+        if label != "gain" or rule not in ("lmp", OVER_STATES):
             own, heading = table["rule"] == rule, heading_of(label)
             values = columns[f"{label}:{rule}"] = np.full(len(row_of), np.nan)
             values[rows[own]] = table[label][own]
@@ -152,6 +157,8 @@ def _about_side_by_side(shown: tuple[str, ...], rules: list[str]) -> str:
         return f"{about}. Income is negative for those who pay" + (
             ", and gains are against LMP" * ("gain" in shown)
         )
+    if "welfare-share" in rules and shown[0] == "price_p":
+        about += ". Side payments, if any, come on top: see Participants"
     if "profit-share" in rules and shown[0].startswith("price_p"):
         return f"{about}. Under profit-share each distributed generator has a price of its own"
     return about
