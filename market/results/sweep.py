@@ -9,6 +9,7 @@ from market.results.face import Face, Fields
 _INDEX = {
     "variants": ("variant",),
     "summary": ("variant", "rule"),
+    "baselines": ("variant", "rule"),
     "buses": ("variant", "rule", "period", "bus"),
     "participants": ("variant", "rule", "id"),
     "skipped": ("variant", "rule"),
@@ -49,6 +50,11 @@ class Sweep(Face):
     def summary(self) -> pd.DataFrame:
         """One row per variant and rule."""
         return self.table("summary")
+
+    @property
+    def baselines(self) -> pd.DataFrame:
+        """Like `summary`: the rows "lmp with outages", from which welfare-share's gains count."""
+        return self.table("baselines")
 
     @property
     def buses(self) -> pd.DataFrame:

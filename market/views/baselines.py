@@ -52,6 +52,14 @@ def with_baselines(comparison: Document) -> dict[str, Table]:
     return tables
 
 
+def sweep_summary(sweep: Document) -> Table:
+    """Its `summary`, with each variant's baseline above its rule."""
+    summary = sweep.tables["summary"]
+    places = np.append(np.flatnonzero(summary["rule"] == _RULE), np.arange(len(summary)))
+    rows = Table.concatenate([sweep.tables["baselines"], summary])
+    return rows.take(np.argsort(places, kind="stable"))
+
+
 def _as_baseline(rows: Table) -> Table:
     """It gains nothing against itself, and makes no side payments."""
     endings = ("gain", "less_lmp", "margin", "side_payment")

@@ -172,6 +172,9 @@ class Case:
             stated, former = section.model_fields_set, _FORMER_DEFAULTS.get(name, {})
             section = section.model_copy(update={k: former[k] for k in former.keys() - stated})
             digest.update(section.model_dump_json(exclude=_LATER - stated).encode())
+            # Stating a former default now differs from leaving it out.
+            restated = [k for k in former if k in stated and getattr(section, k) == former[k]]
+            digest.update("".join(restated).encode())
         return digest.hexdigest()
 
     def replace(self, **parts: TableLike | Section | str | float | Iterable[Any] | None) -> Case:

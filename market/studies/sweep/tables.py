@@ -34,6 +34,7 @@ def sweep_tables(outcomes: Sequence[Outcome]) -> dict[str, Table]:
     return {
         "variants": variants,
         "summary": stacked("summary", ["case", *keys], ["money_unit"]),
+        "baselines": stacked("baselines", ["case", *keys], ["money_unit"]),
         "buses": buses,
         "participants": stacked("participants", (), ["money_unit"]),
         "skipped": _texts(("variant", "rule", "reason"), skipped),

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from market.document import Document
+from market.views.baselines import OVER_STATES, sweep_summary
 from market.views.numbers import number
 from market.views.sweep_axes import axes_of, names_of, spread_out
 from market.views.terminal.text import heading, say, short, show_grid
@@ -19,7 +20,7 @@ _FAILURES_SHOWN, _SKIPS_SHOWN, _NARROWEST_LABEL = 3, 2, 10
 
 
 def show_sweep(sweep: Document) -> None:
-    variants, summary = sweep.tables["variants"], sweep.tables["summary"]
+    variants, summary = sweep.tables["variants"], sweep_summary(sweep)
     cleared = variants.take(variants["status"] == "optimal")
     units = list(dict.fromkeys(cleared["money_unit"]))
     rest = f"{len(cleared):,} of {len(variants):,} cleared; "
@@ -29,7 +30,7 @@ def show_sweep(sweep: Document) -> None:
     labels = dict(zip(variants.ids, names_of(variants, axes), strict=True))
     bottom = [*_failures(sweep, labels), *_skips(sweep, len(cleared))]
     if "welfare-share" in summary["rule"]:
-        bottom.insert(0, "welfare-share gives expected values over outage states.")
+        bottom.insert(0, f"welfare-share is an expected value. Set it against {OVER_STATES}.")
     room = (_HEIGHT - len(top) - len(bottom) - 4) // 2  # headers, a gap and a remark
     shown = cleared.take(spread_out(len(cleared), room))
     if len(shown) < len(cleared):
@@ -51,6 +52,8 @@ def show_sweep(sweep: Document) -> None:
         "highest LMP": column("highest_price", "lmp"),
     }
     rules = [rule for rule in sweep.figures["rules"] if rule in summary["rule"]]
+    if "welfare-share" in rules:
+        rules.insert(rules.index("welfare-share"), OVER_STATES)
     say(*top)
     _show_columns("variant", names, unit | dispatch)
     say("")

@@ -82,3 +82,13 @@ def test_a_sweep_of_listed_and_drawn_states_has_a_row_per_rule():
     margins = sweep.summary.xs("welfare-share", level="rule")["load_gain_margin"]
     assert (margins > 0).tolist() == [False, True]
     assert ROW not in sweep.summary.index.get_level_values("rule")
+    assert sweep.baselines["load_payments"].iloc[0] == pytest.approx(LOADS_PAY, abs=0.1)
+    shown = grids(sweep)["summary"]
+    assert str(shown).count(ROW) == 2
+    assert "± of Consumers' gain" in str(shown)
+
+
+def test_a_stated_order_changes_the_fingerprint():
+    stated = [{}, {"order": 2}, {"states": "enumerate"}, {"samples": 1000}]
+    cases = [market.load("case5_pjm").configure("reliability", **own) for own in stated]
+    assert len({case.fingerprint for case in cases}) == len(stated)

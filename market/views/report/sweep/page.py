@@ -8,6 +8,7 @@ from shlex import quote
 import numpy as np
 
 from market.document import Document
+from market.views.baselines import OVER_STATES, sweep_summary
 from market.views.numbers import number
 from market.views.report.method import solver_flags
 from market.views.report.page import Block, Chart, Grid, Headings, Page, Part, Text, facts
@@ -135,11 +136,11 @@ def _chart_of(name: str, title: str, count: int, unit: str, units: _Units) -> tu
 def _money_blocks(
     sweep: Document, rules: Sequence[str], panels: dict[str, Panels], units: _Units
 ) -> Iterator[Block]:
-    summary = sweep.tables["summary"]
+    summary = sweep_summary(sweep)
     if "welfare-share" in rules:
         yield Text(
             "welfare-share gives expected values over outage states. Its gains are against LMP "
-            "over the same states."
+            f"over the same states: the rows '{OVER_STATES}'."
         )
     for column, title in _MONEY.items():
         shown = [rule for rule in rules if rule != "lmp" or not column.endswith("gain")]
@@ -155,6 +156,10 @@ def _money_blocks(
         name: (title.removesuffix(" against LMP") + units.money, 2)
         for name, title in _MONEY.items()
     }
+    margins = {f"{name}_margin": name for name in _MONEY if name.endswith("gain")}
+    is_drawn = any(summary[name].any() for name in margins)
+    if is_drawn:
+        columns |= {own: (f"± of {columns[name][0]}", 2) for own, name in margins.items()}
     yield _grid(
         sweep, "summary", "Every variant by every rule, with gains against LMP", summary, columns
     )
@@ -169,6 +174,8 @@ def _money_blocks(
         "profit": (f"Profit{units.money}", 2),
         "gain": (f"Gain against LMP{units.money}", 2),
     }
+    if is_drawn:
+        columns["gain_margin"] = (f"± of the gain{units.money}", 2)
     yield _grid(
         sweep, "participants", "Every participant's money", sweep.tables["participants"], columns
     )
