@@ -84,7 +84,7 @@ def test_a_sweep_of_listed_and_drawn_states_has_a_row_per_rule():
     assert ROW not in sweep.summary.index.get_level_values("rule")
     assert sweep.baselines["load_payments"].iloc[0] == pytest.approx(LOADS_PAY, abs=0.1)
     shown = grids(sweep)["summary"]
-    assert str(shown).count(ROW) == 2
+    assert (shown.table["rule"] == ROW).sum() == 2
     assert "± of Consumers' gain" in str(shown)
 
 
