@@ -146,3 +146,24 @@ def invoke(*arguments):
     return CliRunner().invoke(
         app, [str(argument) for argument in arguments], catch_exceptions=False
     )
+
+
+def chain_feeder(*units, vm_min_pu=0.8, **parts):
+    """Five buses in a row, with 0.4 MW and 0.2 MVAr at each but the first."""
+    wide = {"p_min_mw": -99, "p_max_mw": 99, "q_min_mvar": -99, "q_max_mvar": 99}
+    return market.Case(
+        base_mva=1,
+        buses=[
+            {"bus": 1, "is_reference": True, "vm_min_pu": 1, "vm_max_pu": 1},
+            *({"bus": bus, "vm_min_pu": vm_min_pu, "vm_max_pu": 1.1} for bus in range(2, 6)),
+        ],
+        branches=[
+            {"from_bus": k, "to_bus": k + 1, "r_pu": 0.012, "x_pu": 0.01} for k in range(1, 5)
+        ],
+        generators=[
+            {"id": "sub", "kind": "substation", "bus": 1, "cost_usd_mwh": 40, **wide},
+            *units,
+        ],
+        loads=[{"id": f"L{bus}", "bus": bus, "p_mw": 0.4, "q_mvar": 0.2} for bus in range(2, 6)],
+        **parts,
+    )

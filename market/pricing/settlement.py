@@ -101,10 +101,11 @@ def load_money(network: Network, outcome: Outcome, drawn: Array) -> Columns:
     billed = drawn if outcome.billed_mw is None else outcome.billed_mw + 1j * drawn.imag
     payment = _worth(billed, price, price_q) * loads["weight"]
     benefit = load_benefits(loads, drawn.real) * loads["weight"]
+    per_mwh_drawn = price * divided(billed.real, drawn.real, 1)
     return {
         "billed_mw": billed.real,
         "price": price,
-        "price_addition": np.where(drawn.real > 0, price - bus_price, 0),
+        "price_addition": np.where(drawn.real > 0, per_mwh_drawn - bus_price, 0),
         "price_q": price_q,
         "payment": payment,
         "benefit": benefit,

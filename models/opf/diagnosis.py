@@ -30,6 +30,8 @@ _NOTICEABLE_PU = 1e-6
 _WEIGHTS = {"voltage": 100.0, "angle": 100.0}
 _RELUCTANCE = 1000.0
 _FAR_TOO_MUCH = 1.5
+# Below this lie the power flow's other solutions, at which no network runs.
+_COLLAPSED_PU = 0.5
 
 
 @dataclass(frozen=True)
@@ -157,6 +159,10 @@ class Doctor:
             np.concatenate(rows),
             np.concatenate([empty, *columns]),
             np.concatenate(weights),
+        )
+        vm = self.compiled.columns("vm")
+        elastic.problem.x_lower[vm] = np.maximum(
+            elastic.problem.x_lower[vm], np.minimum(problem.x_lower[vm], _COLLAPSED_PU)
         )
         screened = np.concatenate([empty, *(f.positions for f in families if f.limit.screened)])
         solver = ScreenedSolver(elastic.problem, screened)

@@ -74,9 +74,9 @@ class Estimates:
         island = network.buses["island"][units["at"]]
         demand = np.bincount(network.buses["island"], self._load) * (1 + _LOSS_SHARE)
         reach = 10 * np.abs(demand[island]) + network.base_mva
-        least = np.minimum(
-            np.where(np.isfinite(units["p_min_mw"]), units["p_min_mw"], 0), units["p_max_mw"]
-        )
+        # An export limit beyond the island's whole demand stands for no limit.
+        is_real = units["p_min_mw"] >= -np.abs(demand[island])
+        least = np.minimum(np.where(is_real, units["p_min_mw"], 0), units["p_max_mw"])
         room = np.minimum(units["p_max_mw"] - least, reach)
         return island, least, room, demand - np.bincount(island, least, len(demand))
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -41,11 +43,15 @@ def deliverable_mw(case: Case, failed: Array, least_mw: Array, most_mw: Array) -
     problem = compiled.problem()
     linear = Quadratic.of(problem)
     # By the simplex method: these limits leave an interior-point method no room.
-    found = milp(
+    simplex = partial(
+        milp,
         linear.gradient,
         constraints=LinearConstraint(linear.matrix, linear.lower, linear.upper),
         bounds=Bounds(linear.x_lower, linear.x_upper),
     )
+    # Presolve can take bounds that are only a rounding apart for bounds that cross.
+    if not (found := simplex()).success:
+        found = simplex(options={"presolve": False})
     if not found.success:
         raise SolverError(f"The lost load was not found, so there are no prices. {found.message}")
     taken = state_tables(network, compiled, problem, found.x, is_ac=False)["loads"]["p_mw"]

@@ -45,7 +45,6 @@ def unused_keys(run: Run) -> Iterator[tuple[str, str]]:
             return
         method = "series"
     else:
-        method = "levels" if run.study == "site" and method != "series" else method
         yield from _stated("[simulation]", simulation, _simulation(simulation, method))
         yield from _stated("[simulation.loads]", simulation.loads, _loads(run))
         for season in simulation.loads.seasons:

@@ -66,7 +66,7 @@ _BY_UNIT = {
         "other": "Other component",
         "amount": "Adds to the LMP",
         "price_spread": "Price spread",
-        "price_addition": "Of that, on top of the bus's price",
+        "price_addition": "Paid on top of the bus's price",
         "energy_value": "Value of stored energy",
     },
     _REACTIVE_PRICE: {"price_q": "Reactive price", "lmp_q": "Reactive LMP"},

@@ -239,3 +239,11 @@ def test_the_papers_efficiencies_set_the_targets():
         assert table["profit"].tolist() == pytest.approx(profits[group] * weights / weights.sum())
     assert profits == ours.details["group_profits"]
     assert abs(paper.loads["profit"] - ours.loads["profit"]).max() > 10
+
+
+def test_lost_load_is_found_where_its_bounds_are_only_a_rounding_apart():
+    """The figures are from a linear program for each of the 128 states, written apart."""
+    indices = market.clear(ROOT / "tests/data/faults/close-bounds.toml", "welfare-share").details
+    assert [indices["lole_h_per_yr"], indices["eens_mwh_per_yr"]] == pytest.approx(
+        [98.83, 2774.08], rel=0.02
+    )

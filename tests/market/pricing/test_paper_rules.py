@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 import market
 from tests.ghaemi import DGS, cleared
-from tests.helpers import DATA, invoke, random_feeder, reference, said, short_feeder
+from tests.helpers import DATA, chain_feeder, invoke, random_feeder, reference, said, short_feeder
 
 FAULTS = DATA / "faults"
 
@@ -93,3 +93,23 @@ def test_average_loss_matches_table_6(row):
 def test_average_loss_without_dgs_collects_just_the_losses(seed):
     result = market.clear(random_feeder(seed, shunts=True, taps=True), "average-loss")
     assert result.settlement["surplus"] == pytest.approx(0, abs=1e-7)
+
+
+def test_a_dg_that_is_drawn_on_to_meet_its_buss_load_gets_the_reference_price():
+    case = chain_feeder(
+        {"id": "far", "bus": 5, "p_max_mw": 2, "cost_usd_mwh": 35, "cost_usd_mw2h": 5},
+        {"id": "near", "bus": 3, "p_max_mw": 2, "cost_usd_mwh": 38, "cost_usd_mw2h": 3},
+    )
+    result = market.clear(case, "average-loss")
+    assert result.generators.loc["near", ["p_mw", "price"]].tolist() == pytest.approx([0.4, 40])
+    assert said(result, "No output of near meets its price")
+
+
+@pytest.mark.parametrize("rule", ["profit-share", "average-loss"])
+def test_the_addition_is_all_that_a_load_pays_beyond_its_buss_price(rule):
+    result = market.clear("feeder33-dg", rule, dg_share=1)
+    loads = result.loads
+    bus_price = result.buses["price_p"][loads["bus"]].to_numpy()
+    np.testing.assert_allclose(
+        loads["payment"], (bus_price + loads["price_addition"]) * loads["p_mw"]
+    )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import market
-from tests.helpers import DATA, FREE_Q, two_buses
+from tests.helpers import DATA, FREE_Q, chain_feeder, two_buses
 
 both_models = pytest.mark.parametrize("model", ["ac", "dc"])
 
@@ -257,3 +257,11 @@ def test_a_remedy_serves_for_every_outage_and_not_only_the_first_found(factor):
         rating = max(serving_value(line), case.branches.loc[line.element, "rating_mva"])
         case = case.update("branches", line.element, rating_mva=rating)
     assert market.clear(case).status == "optimal"
+
+
+@pytest.mark.parametrize(("vm_min_pu", "load_factor"), [(0.93, 1.1), (0.95, 1)])
+def test_a_voltage_remedy_is_that_of_the_ordinary_power_flow(vm_min_pu, load_factor):
+    lowest_pu = market.clear(chain_feeder().scale_loads(load_factor)).buses.loc[5, "vm_pu"]
+    with pytest.raises(market.InfeasibleError) as caught:
+        market.clear(chain_feeder(vm_min_pu=vm_min_pu).scale_loads(load_factor))
+    assert caught.value.shortfalls[0].amount == pytest.approx(vm_min_pu - lowest_pu, abs=1e-6)

@@ -65,7 +65,7 @@ class _Brackets:
         names = listing(dict.fromkeys(self._units.ids[restless]))
         warning = (
             f"No output of {names} meets its price, which jumps from above its cost to below. It "
-            "is held just short of that jump."
+            "is held at that jump."
             if is_settled
             else f"The outputs of {names} did not settle in {sweeps} rounds. Prices are "
             "those of the last outputs, at which a DG would rather produce more or less."

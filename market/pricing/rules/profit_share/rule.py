@@ -58,10 +58,13 @@ class ProfitShare:
                 "alone cannot carry the load"
             ) from None
 
-        def shares_at(flow: Flow) -> Shares:
+        def shares_at(flow: Flow, rounding_mw: float = 0.0) -> Shares:
             after, load_mw = loss_shares(flow.voltage), flow.tables["loads"]["p_mw"]
-            flows = Flows(after, flow.output.real, load_mw, feeder.net_demand_mw(flow))
-            return self.shares(network, gamma, before, flows)
+            net_mw = feeder.net_demand_mw(flow)
+            net_mw = np.where(np.abs(net_mw) > rounding_mw, net_mw, 0)
+            return self.shares(
+                network, gamma, before, Flows(after, flow.output.real, load_mw, net_mw)
+            )
 
         try:
             start = feeder.response(gamma[network.generators["at"]])
@@ -72,7 +75,8 @@ class ProfitShare:
             flow = None
         if flow is None or not flow.is_allowed:
             raise RuleNotApplicableError("no output of the DGs was found that the network allows")
-        shares = shares_at(flow)
+        # A search that closes on a bus's load leaves a trace of it, which must not be divided by.
+        shares = shares_at(flow, rounding_mw=SETTLED_MW)
         if not shares.has_consumers.all():
             raise RuleNotApplicableError("an island has no consumer to share the saving with")
         solution = replace(cleared, tables=flow.tables)
