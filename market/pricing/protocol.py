@@ -12,7 +12,7 @@ import pandas as pd
 
 from models.network import Network
 from models.nlp.solve import SolverChoice
-from models.opf.batch import Flows
+from models.opf.batch.feeder import Flows
 from models.solution import ModelName, Solution
 from scenarios.case.case import Case
 from scenarios.case.table import Array, Table

@@ -39,14 +39,11 @@ def _fixed_point(update: Callable[[Array], Array], start: Array) -> Array:
 
 
 class BatchFlow:
-    """For one island, whose reference is held at `source_pu`. Powers are in MVA."""
+    """For one island, whose reference is the source. Powers are in MVA."""
 
-    def __init__(self, network: Network, source_pu: float) -> None:
+    def __init__(self, network: Network) -> None:
         self.network, self.single = network, PowerFlow(network)
         (self.source,) = network.references
-        self._source_pu = source_pu * np.exp(
-            1j * np.radians(network.buses["va_start_deg"][self.source])
-        )
         # With the source's row and column replaced by the identity, one solve covers all buses.
         admittance, size = self.single.admittance, len(network.buses)
         self._is_free = (np.arange(size) != self.source) * 1.0
@@ -54,7 +51,8 @@ class BatchFlow:
         grounded = free @ admittance @ free + sparse.diags_array(1 - self._is_free)
         self._solves = ManySolves(grounded), ManySolves(grounded.T)
         from_source = admittance[:, [self.source]].toarray().T
-        self._no_load = self._source_pu * (1 - self._is_free - self._through_z(from_source))
+        phase = np.exp(1j * np.radians(network.buses["va_start_deg"][self.source]))
+        self._no_load = phase * (1 - self._is_free - self._through_z(from_source))  # at 1 p.u.
         self._to_source = admittance[[self.source]].toarray()
 
     def _through_z(self, currents: Array, transposed: bool = False) -> Array:
@@ -64,10 +62,13 @@ class BatchFlow:
     def _at_buses(self, by_load: Array) -> Array:
         return self.network.by_bus(self.network.loads["at"], by_load)
 
-    def solve(self, demand: Array, injection: Array) -> Array:
+    def solve(
+        self, demand: Array, injection: Array, source_pu: Array | float, start: Array | None = None
+    ) -> Array:
         """Complex voltages; `demand` is by load at 1 p.u., and `injection` by bus."""
         loads, per_mva = self.single.loads, 1 / self.network.base_mva
         constant = (injection - self._at_buses(demand)) * per_mva
+        no_load = (self._no_load.T * source_pu).T
 
         def update(voltage: Array) -> Array:
             net = constant
@@ -76,10 +77,42 @@ class BatchFlow:
             current = np.reciprocal(voltage)
             current *= net
             voltage = self._through_z(np.conjugate(current, out=current))
-            voltage += self._no_load
+            voltage += no_load
             return voltage
 
-        return _fixed_point(update, np.repeat(self._no_load.T, len(demand), axis=1).T)
+        start = np.broadcast_to(no_load, constant.shape) if start is None else start
+        return _fixed_point(update, np.array(start, order="F"))
+
+    def moves(
+        self, voltage: Array, demand: Array, outflow: Array, injected: Array, raised: Array
+    ) -> Array:
+        """The voltages' derivatives, as snapshots × controls × buses. Each control adds a row of
+        `injected` to the buses and an entry of `raised` to the source's voltage, both in p.u."""
+        per_mva, inverse = 1 / self.network.base_mva, np.reciprocal(voltage)
+
+        def for_each_control(by_snapshot: Array) -> Array:
+            return np.tile(by_snapshot.T, len(injected)).T
+
+        def for_each_snapshot(by_control: Array) -> Array:
+            return np.repeat(by_control.T, len(voltage), axis=1).T
+
+        feedback = for_each_control(outflow * -per_mva * inverse * inverse)
+        direct = self._through_z((for_each_snapshot(injected) * for_each_control(inverse)).conj())
+        direct += for_each_snapshot(raised[:, None] * self._no_load)
+        if follows_voltage := self.single.loads.follows_voltage:
+            slope = for_each_control(self.load_slopes(voltage, demand) * -per_mva * inverse)
+            direction = for_each_control(voltage.conj() / np.abs(voltage))
+
+        def update(moves: Array) -> Array:
+            current = moves * feedback
+            if follows_voltage:
+                current += (moves * direction).real * slope
+            moves = self._through_z(np.conjugate(current, out=current))
+            moves += direct
+            return moves
+
+        moves = _fixed_point(update, direct.copy(order="F"))
+        return np.ascontiguousarray(moves.reshape(len(injected), *voltage.shape).swapaxes(0, 1))
 
     def load_slopes(self, voltage: Array, demand: Array) -> Array:
         """By bus, in MVA per p.u. of voltage."""
@@ -90,14 +123,16 @@ class BatchFlow:
         voltage: Array,
         demand: Array,
         outflow: Array,
-        worth: complex = 1,
+        worth: Array | complex = 1,
+        pull: Array | float = 0.0,
         of_loss: bool = False,
     ) -> Array:
         """What one more MW (real part) or MVAr (imaginary part) of demand at each bus adds to
-        Re(conj(worth) · the source's power); with `of_loss`, less what other loads then drop."""
+        Re(conj(worth) · the source's power + pull · the voltages); with `of_loss`, less what other
+        loads then drop."""
         per_mva, inverse = 1 / self.network.base_mva, np.reciprocal(voltage)
         feedback = outflow * -per_mva * inverse * inverse
-        pull = worth * np.conj(self._source_pu) * self._to_source
+        pull = pull + (self._to_source.T * (worth * voltage[:, [self.source]].conj()).T).T
         follows_voltage = self.single.loads.follows_voltage
         if follows_voltage:
             slope = -self.load_slopes(voltage, demand) * per_mva
@@ -115,7 +150,7 @@ class BatchFlow:
 
         marginal: Array = _fixed_point(update, voltage.conj() * (-worth * self._is_free))
         marginal *= -inverse.conj()
-        marginal[:, self.source] = worth
+        marginal[:, [self.source]] = worth
         return marginal
 
     def excess_pu(self, voltage: Array) -> Array:
@@ -131,13 +166,17 @@ class BatchFlow:
             excess = np.maximum(
                 excess, (used - branches["rating_mva"]).max(axis=1) / network.base_mva
             )
+        tightest: Array = np.maximum(excess, self.angle_excess_rad(voltage))
+        return tightest
+
+    def angle_excess_rad(self, voltage: Array) -> Array:
+        branches = self.network.branches
         low, high = np.radians(branches["angle_min_deg"]), np.radians(branches["angle_max_deg"])
-        if np.isfinite(low).any() or np.isfinite(high).any():
-            shift = np.radians(branches["shift_deg"])
-            across = shift + np.angle(
-                voltage[:, branches["from_at"]]
-                / voltage[:, branches["to_at"]]
-                * np.exp(-1j * shift)
-            )
-            excess = np.maximum(excess, np.maximum(low - across, across - high).max(axis=1))
+        if not (np.isfinite(low).any() or np.isfinite(high).any()):
+            return np.full(len(voltage), -np.inf)
+        shift = np.radians(branches["shift_deg"])
+        across = shift + np.angle(
+            voltage[:, branches["from_at"]] / voltage[:, branches["to_at"]] * np.exp(-1j * shift)
+        )
+        excess: Array = np.maximum(low - across, across - high).max(axis=1)
         return excess

@@ -9,7 +9,7 @@ import numpy as np
 from scenarios.case.schema import curve_columns
 from scenarios.case.table import Array, Table
 
-_NO_LIMIT_MW = 1e9
+_NO_LIMIT_MW, _SAME_SLOPE = 1e9, 1e-9
 
 
 def has_curve(table: Table, stem: str) -> Array:
@@ -72,6 +72,25 @@ class Curves:
             slopes = self.segment_slope[self.segment_row == row]
             total[..., row] += slopes[choose(self._lines(row, power), axis=-1)]
         return total
+
+    def curvature_usd_mw2h(self, power: Array) -> Array:
+        """The slope's own slope, between corners."""
+        total = np.zeros(np.shape(power))
+        for order in range(self.coefficients.shape[1] - 1, 1, -1):
+            total = total * power + order * (order - 1) * self.coefficients[:, order]
+        return total
+
+    def piece_around(self, power: Array) -> Array:
+        """The nearest corner below `power`, and the nearest above; infinite where there is none."""
+        ends = np.multiply.outer([-np.inf, np.inf], np.ones(np.shape(power)))
+        for row in dict.fromkeys(self.segment_row.tolist()):
+            own = self.segment_row == row
+            bends, drops = np.diff(self.segment_slope[own]), -np.diff(self.segment_intercept[own])
+            is_corner = np.abs(bends) > _SAME_SLOPE
+            corners = np.sort([-np.inf, *(drops[is_corner] / bends[is_corner]), np.inf])
+            above = np.clip(np.searchsorted(corners, power[..., row]), 1, len(corners) - 1)
+            ends[..., row] = corners[[above - 1, above]]
+        return ends
 
     def best_output(self, lowest: Array, highest: Array, price: Array) -> Array:
         """Where marginal cost meets the price. A unit with nothing to gain stays low."""

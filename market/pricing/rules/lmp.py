@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from market.pricing.protocol import BatchOutcome, Clearing, Outcome
-from models.opf.batch import Batch
+from models.opf.batch.clearing import Batch
 from models.solution import COMPONENTS
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from market.pricing.protocol import BatchOutcome, Clearing, Outcome
 from market.pricing.rules.loss_factors import factor_columns, loss_factors
-from models.opf.batch import Batch
+from models.opf.batch.clearing import Batch
 from scenarios.case.table import Array
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from market.pricing.protocol import BatchOutcome, Clearing, Outcome
-from models.opf.batch import Batch
+from models.opf.batch.clearing import Batch
 
 
 class Uniform:

@@ -22,7 +22,9 @@ from market.pricing.settlement import (
 )
 from models.network import Network
 from models.nlp.solve import SolverChoice
-from models.opf.batch import BatchClearing, Conditions
+from models.opf.batch.clearing import clear_batch, feeder_of
+from models.opf.batch.conditions import Conditions
+from models.opf.batch.feeder import Feeder
 from models.opf.preflight import require_clearable
 from models.physics import reactive_loss_mvar
 from scenarios.case.case import Case
@@ -87,7 +89,7 @@ class Job:
         )
         self.chunks = -(-plan.size // self.chunk_size)
         batched = batched and all(hasattr(rule, "price_batch") for rule in rules.values())
-        self._batches = BatchClearing.of(network) if batched else None
+        self._batches = feeder_of(network) if batched else None
 
     def rows(self, number: int) -> range:
         return range(number * self.chunk_size, min((number + 1) * self.chunk_size, self.plan.size))
@@ -124,8 +126,8 @@ class Job:
                 compiled = self._price_alone(compiled, self.case_of(snapshots, row), row, chunk)
         return chunk
 
-    def _price_together(self, feeder: BatchClearing, snapshots: Snapshots, chunk: Chunk) -> None:
-        batch = feeder.clear(Conditions.of(self.network, snapshots.variations))
+    def _price_together(self, feeder: Feeder, snapshots: Snapshots, chunk: Chunk) -> None:
+        batch = clear_batch(feeder, Conditions.of(self.network, snapshots.variations))
         if not batch.is_optimal.any():
             return
         with np.errstate(all="ignore"):

@@ -23,7 +23,7 @@ from scenarios.errors import InputError, listing, suggest
 from scenarios.loading import Source, load
 
 CRITERIA = ("vsi", "imo", "loss", "cost")
-_PROBE_SHARE = 0.25
+_PROBE_SHARE, _AT_THE_TOP = 0.25, 0.9999
 _UNSHOWN = ("excess_pu", "worst")
 
 
@@ -80,7 +80,9 @@ def site(
     is_sized = size_mw is None and by != "vsi"
     if not is_sized:
         size_mw = _checked("size_mw", _PROBE_SHARE * load_mw if size_mw is None else size_mw, 0)
-    most_mw = _checked("max_size_mw", load_mw if max_size_mw is None else max_size_mw, 0)
+    most_mw = _checked(
+        "max_size_mw", study.ample_size_mw if max_size_mw is None else max_size_mw, 0
+    )
     base, search = (
         study.figures(0, at[:1], np.zeros(1)),
         Search(study, at, figure, size_mw, most_mw),
@@ -108,6 +110,11 @@ def site(
     warnings = list(_caveats(study, unranked, (~within & has_flow).sum(), has_settled))
     if max_size_mw is not None and not is_sized:
         warnings.append(f"{NOT_USED}no best size is searched for: max_size_mw.")
+    if is_sized and max_size_mw is None and (units["size_mw"] > _AT_THE_TOP * most_mw).any():
+        warnings.append(
+            f"The search ended at its largest size, {most_mw:.4g} MW, so a larger unit may do "
+            "better. Give max_size_mw (--max-size)."
+        )
     network = Network.at_peaks(case, study.plan)
     warnings += [*study.plan.warnings(), *network_warnings(network)]
     warnings += unused_inputs(Run(case, network, "site"))

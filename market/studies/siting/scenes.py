@@ -10,7 +10,7 @@ import numpy as np
 
 from market.runtime.memory.needs import siting_need
 from models.network import Network
-from models.opf.batch import Conditions
+from models.opf.batch.conditions import Conditions
 from scenarios.case.table import Array
 from scenarios.errors import InputError, suggest
 from scenarios.resources.snapshots import Plan

@@ -10,12 +10,14 @@ import numpy as np
 from market.remarks.slips import naming_slips
 from market.studies.siting.scenes import scenes_of
 from models.network import Network
-from models.opf.batch import BatchClearing, substation_of
+from models.opf.batch.clearing import clear_batch
+from models.opf.batch.conditions import Conditions
+from models.opf.batch.feeder import Feeder, substation_of
 from models.opf.preflight import require_clearable
 from models.physics import reactive_loss_mvar
 from scenarios.case.case import Case
 from scenarios.case.supply import Supply
-from scenarios.case.table import Array
+from scenarios.case.table import Array, divided
 from scenarios.errors import InputError
 from scenarios.horizon.periods import require_one_period
 from scenarios.timelines import plan_of
@@ -58,22 +60,22 @@ class Study:
         source_pu = np.clip(
             1.0, network.buses["vm_min_pu"][source], network.buses["vm_max_pu"][source]
         )
-        self._feeder = feeder = BatchClearing(network, substation, source_pu)
+        self._feeder = feeder = Feeder(network, substation, source_pu)
         self.source_pu, self.scenes = float(source_pu), scenes_of(self.plan, network, likes)
         self.placed: dict[int, tuple[int, float]] = {}  # by new unit, its bus and its size
         conditions = self.scenes.conditions
-        self.load_mw = float(network.loads["p_mw"].sum())
-        if self.plan.states_loads_in_mw:  # then the table's may be mere shares
-            self.load_mw = float(conditions.demand.real.sum(axis=1).max())
+        self.peak_mw = float(conditions.demand.real.sum(axis=1).max())
+        # A series in MW may leave the table's loads mere shares.
+        is_in_mw = self.plan.states_loads_in_mw
+        self.load_mw = self.peak_mw if is_in_mw else float(network.loads["p_mw"].sum())
         self._power, self._weights, self._cost_usd_mwh = 1 + 1j * q_per_p, weights, cost_usd_mwh
-        low, high = (
-            np.where(feeder.is_other, bound, 0)
-            for bound in (conditions.lowest_mw, conditions.highest_mw)
-        )
-        idle_q = np.clip(0, network.generators["q_min_mvar"], network.generators["q_max_mvar"])
-        self._others = (
-            feeder.offers.best_output(low, high, feeder.rough_price(conditions)) + 1j * idle_q
-        )
+        self.scenes = replace(self.scenes, conditions=self._uncurtailed(conditions))
+        with np.errstate(all="ignore"):
+            self._others = clear_batch(feeder, self.scenes.conditions).flows.output
+        own, units = self.scenes.conditions, network.generators
+        has_range = (own.lowest_mw < own.highest_mw).any(axis=0)
+        has_range |= units["q_min_mvar"] < units["q_max_mvar"]
+        self._others_respond = bool(has_range[feeder.is_other].any())
         rows = np.arange(len(self.scenes.weight))
         base = self._by_snapshot(0, np.array([source]), np.zeros(1), rows)
         has_flow = np.isfinite(base["loss_mw"][0])
@@ -85,6 +87,22 @@ class Study:
         self.scenes = replace(kept, weight=kept.weight / kept.weight.sum())
         self._others = self._others[has_flow]
         self._base = {name: values[:, has_flow] for name, values in base.items()}
+
+    @property
+    def ample_size_mw(self) -> float:
+        """The size whose output comes nearest to the peak load, for the least steady new unit."""
+        weight, shares = self.scenes.weight, self.scenes.shares
+        spare = divided(weight @ shares, weight @ shares**2, 1).max()
+        return max(self.load_mw, self.peak_mw) * max(float(spare), 1)
+
+    def _uncurtailed(self, conditions: Conditions) -> Conditions:
+        """Wind, sun and whatever else costs nothing give all that they have, as a new unit does."""
+        feeder, highest = self._feeder, conditions.highest_mw
+        plants = np.isin(self.network.generators["row"], [plant.row for plant in self.plan.plants])
+        with np.errstate(invalid="ignore"):
+            cost = feeder.marginal_costs(conditions, highest).real
+        runs = feeder.is_other & (plants | (cost <= 0)) & (cost < feeder.rough_price(conditions))
+        return replace(conditions, lowest_mw=np.where(runs, highest, conditions.lowest_mw))
 
     def _by_snapshot(self, unit: int, at: Array, size_mw: Array, rows: Array) -> dict[str, Array]:
         """Candidates × snapshots."""
@@ -103,9 +121,15 @@ class Study:
         units: dict[int, tuple[Array | int, Array | float]] = {**self.placed, unit: (at, size_mw)}
         for own, (bus, own_mw) in units.items():
             added_mw[np.arange(len(row)), bus] += own_mw * self.scenes.shares[row, own]
-        injection = added_mw * self._power
+        conditions = replace(conditions, injection=added_mw * self._power)
         with np.errstate(all="ignore"):
-            flows = feeder.power_flows(conditions.demand, self._others[row], injection)
+            if self._others_respond:
+                batch = clear_batch(feeder, conditions, self._others[row])
+                flows, is_settled = batch.flows, batch.is_settled
+            else:
+                flows = feeder.power_flows(conditions, self._others[row])
+                is_settled = np.zeros(len(row), dtype=bool)
+            excess_pu = feeder.excess_pu(conditions, flows)
             vm, output = np.abs(flows.voltage), flows.output.real
             cost = feeder.offers.value_usd_h(output) + conditions.extra_usd_mwh * output
             return {
@@ -115,7 +139,8 @@ class Study:
                 "cost_usd_h": cost.sum(axis=1) + self._cost_usd_mwh * added_mw.sum(axis=1),
                 "lowest_vm_pu": vm.min(axis=1),
                 "highest_vm_pu": vm.max(axis=1),
-                "excess_pu": feeder.excess_pu(conditions, flows),
+                # Rounding at a limit that the others keep to must not decide between sizes.
+                "excess_pu": np.where(is_settled, np.minimum(excess_pu, 0), excess_pu),
             }
 
     def figures(

@@ -212,7 +212,9 @@ def numbers(simulation):
 def small_chunks(monkeypatch):
     monkeypatch.setattr(jobs, "_MOST_PER_CHUNK", 10)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    return STRESSES["congestion"][0].configure("simulation", samples=60)
+    case = STRESSES["congestion"][0].configure("simulation", samples=60)
+    # It ties with the wind when that is curtailed, which takes the solver.
+    return case.add("generators", id="hydro", bus=18, p_max_mw=0.1, cost_usd_mwh=0)
 
 
 @dataclass

@@ -1,8 +1,10 @@
+import json
+
 import numpy as np
 import pytest
 
 import market
-from tests.helpers import invoke, random_feeder
+from tests.helpers import chain_feeder, invoke, random_feeder, said
 
 
 def few(name):
@@ -148,3 +150,39 @@ def test_a_size_with_no_power_flow_has_no_rank():
     assert 18 in siting.to_dict()["no_power_flow"]
     assert 18 not in siting.buses.index
     assert siting.buses["loss_mw"].notna().all()
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        {"p_max_mw": 0.6, "cost_usd_mwh": 41},
+        {"p_max_mw": 0, "q_max_mvar": 0.6, "cost_usd_mwh": 0},
+        {"p_max_mw": 1, "cost_usd_mwh": 70},
+    ],
+    ids=["dispatched for losses", "reactive", "dispatched for voltage"],
+)
+def test_other_units_run_as_the_market_would_run_them(unit):
+    simulation = {"method": "levels", "loads": {"profile": [0.6] * 12 + [1.0] * 12}}
+    case = chain_feeder({"id": "old", "bus": 5, **unit}, vm_min_pu=0.935, simulation=simulation)
+    sites = market.site(case, "loss", size_mw=0.1)
+    assert sites.buses["within_limits"].all()
+    assert json.loads(sites.to_json())["without_dg"]["loss_mw"] == pytest.approx(
+        market.simulate(case, ["lmp"]).loss_mw
+    )
+    added = case.add("generators", id="new", bus=3, p_max_mw=0.1, cost_usd_mwh=0)
+    losses = [
+        market.clear(added.scale_loads(factor), solver="ipopt").loss_mw for factor in (0.6, 1)
+    ]
+    assert sites.buses.loc[3, "loss_mw"] == pytest.approx(np.mean(losses), rel=1e-5)
+
+
+def test_the_search_reaches_past_the_tables_load_and_says_where_it_stops():
+    case = chain_feeder(vm_min_pu=0.7, simulation={"method": "levels", "loads": {"profile": 2}})
+    best = market.site(case, "loss")
+    assert best.units.iloc[0][["bus", "size_mw"]].tolist() == pytest.approx([4, 2.457], abs=1e-3)
+    assert not said(best, "largest size")
+    assert said(market.site(case, "cost", cost_usd_mwh=1), "ended at its largest size, 3.2 MW")
+
+
+def test_siting_uses_the_samples_that_are_stated():
+    assert not said(market.site(few("feeder69-wind-solar"), size_mw=0.1), "Not used")

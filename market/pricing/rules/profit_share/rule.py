@@ -22,11 +22,13 @@ from market.pricing.rules.profit_share.sharing import (
 from market.pricing.settlement import dispatch_cost
 from models.formulations.coupling import ramped_rows
 from models.network import Network
-from models.opf.batch import Batch
+from models.opf.batch.clearing import Batch
 from models.powerflow.loss_shares import LossShares
 from models.powerflow.newton import NoPowerFlowError
 from scenarios.case.table import Array
 from scenarios.errors import InfeasibleError, RuleNotApplicableError
+
+_MOST_BATCH_STEPS, _CLOSING_IN = 25, 0.5
 
 
 class ProfitShare:
@@ -98,7 +100,7 @@ class ProfitShare:
         )
 
     def price_batch(self, batch: Batch) -> BatchOutcome:
-        """Covers the snapshots whose outputs settle in one round, within every limit."""
+        """Covers the snapshots in which the paper's steps close in fast, within every limit."""
         feeder, conditions, network = batch.feeder, batch.conditions, batch.feeder.network
         stated, dg = network.settings.reference_price_usd_mwh, is_dg(network)
         gamma = batch.reference_price if stated is None else np.full(batch.lmp.shape, stated)
@@ -109,22 +111,29 @@ class ProfitShare:
                 *bounds, np.nan_to_num(price - LEAST_MARGIN_USD_MWH - conditions.extra_usd_mwh)
             )
 
-        flows, wanted = batch.flows, response(gamma[:, network.generators["at"]])
-        if (wanted != flows.output.real)[:, dg].any():
-            flows = feeder.power_flows(conditions.demand, wanted + 1j * flows.output.imag)
-        loss_shares = LossShares(network)
-        before = loss_shares(feeder.power_flows(conditions.demand, 0 * flows.output).voltage)
-        after, net_mw = loss_shares(flows.voltage), -flows.outflow.real
-        own = Flows(after, flows.output.real, flows.drawn.real, net_mw)
-        shares = self.shares(network, gamma, before, own)
-        valid = (
-            (np.abs(response(shares.generator_price) - wanted).max(axis=1) <= SETTLED_MW)
-            & (feeder.excess_pu(conditions, flows) <= 0)
-            & np.isfinite(before).all(axis=1)
-            & shares.has_consumers.all(axis=1)
-            & ((~dg).sum() == 1)
-        )
-        outcome = self._outcome(network, gamma, shares, valid & batch.is_optimal)
+        cleared, loss_shares = batch.flows, LossShares(network)
+        source_pu = np.abs(cleared.voltage[:, feeder.flow.source])
+        before = loss_shares(feeder.power_flows(conditions, 0 * cleared.output, source_pu).voltage)
+        flows, wanted = cleared, response(gamma[:, network.generators["at"]])
+        valid, last_move = batch.is_optimal & ((~dg).sum() == 1), np.inf
+        for _ in range(_MOST_BATCH_STEPS):
+            if (wanted != flows.output.real)[:, dg].any():
+                flows = feeder.power_flows(conditions, wanted + 1j * cleared.output.imag, source_pu)
+            own = Flows(
+                loss_shares(flows.voltage), flows.output.real, flows.drawn.real, -flows.outflow.real
+            )
+            shares = self.shares(network, gamma, before, own)
+            better = response(shares.generator_price)
+            move = np.abs(better - wanted).max(axis=1)
+            moves = move > SETTLED_MW
+            valid &= (feeder.excess_pu(conditions, flows) <= 0) & (
+                ~moves | (move < _CLOSING_IN * last_move)
+            )
+            if not (valid & moves).any():
+                break
+            wanted, last_move = np.where((valid & moves)[:, None], better, wanted), move
+        valid &= ~moves & np.isfinite(before).all(axis=1) & shares.has_consumers.all(axis=1)
+        outcome = self._outcome(network, gamma, shares, valid)
         return BatchOutcome(outcome, flows, valid)
 
     def _outcome(

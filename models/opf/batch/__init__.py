@@ -1,0 +1,1 @@
+"""Clear many snapshots of a feeder at once, without a general optimiser."""

@@ -1,0 +1,126 @@
+"""Batches with something to dispatch, against Ipopt on the Pyomo model."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import market
+from models.network import Network
+from models.nlp.small_programs import solve_each
+from models.opf.batch.clearing import clear_batch, feeder_of
+from models.opf.batch.conditions import Conditions
+from tests.helpers import chain_feeder, random_feeder
+
+
+def busy_feeder(seed):
+    """Units with every kind of offer, and limits that cut into the dispatch that it has without."""
+    rng = np.random.default_rng(seed)
+    case = random_feeder(seed, meshed=seed % 2, shunts=seed % 3 == 0, taps=seed % 5 == 0)
+    case = case.update("buses", case.buses.index[1:].tolist(), vm_min_pu=0.5, vm_max_pu=1.5)
+    size, price = case.loads["p_mw"].sum(), market.clear(case).buses["lmp_p"].iloc[0]
+    for number, bus in enumerate(rng.choice(case.buses.index[1:], rng.integers(1, 5), False)):
+        most, offer = size * rng.uniform(0.2, 0.9), price * rng.uniform(0.85, 1.1)
+        points = [(0, 0), (most / 2, 0.45 * offer * most), (most, offer * most)]
+        cost = [
+            {"cost_usd_mwh": offer},
+            {"cost_usd_mwh": offer, "cost_usd_mw2h": 0.1 * price / most},
+            {"cost_points": points},
+        ][rng.integers(3)]
+        reactive = [{}, {"q_min_mvar": -most / 3, "q_max_mvar": most / 3}][rng.integers(2)]
+        reactive["q_cost_usd_mvar2h"] = rng.choice([0, 0.5])
+        case = case.add("generators", id=f"u{number}", bus=bus, p_max_mw=most, **cost, **reactive)
+    if rng.random() < 0.3:
+        case = case.update("loads", case.loads.index.tolist(), p_exponent=0.9, q_exponent=2.0)
+    if rng.random() < 0.4:
+        case = case.update("buses", case.buses.index[0], vm_min_pu=0.97, vm_max_pu=1.03)
+    case = case.configure("settings", flow_limit=str(rng.choice(["apparent", "active", "current"])))
+    free, others = market.clear(case), case.buses.index[1:].tolist()
+    vm, flows = free.buses["vm_pu"], free.branches
+    kind, busiest = seed % 4, flows["p_from_mw"].abs().idxmax()
+    if kind == 0:
+        return case.update("buses", others, vm_min_pu=vm.min() + 2e-4)
+    if kind == 1:
+        return case.update("buses", others, vm_max_pu=vm[others].max() - 2e-4)
+    if kind == 2:
+        used = np.hypot(*flows.loc[busiest, ["p_from_mw", "q_from_mvar"]])
+        return case.update("branches", busiest, rating_mva=0.9 * used)
+    source = case.generators.index[0]
+    return case.update("generators", source, p_max_mw=free.generators["p_mw"].iloc[0] - size / 50)
+
+
+def batch_of(case, factors):
+    network, loads = Network.of(case), case.loads
+    varied = {name: np.outer(factors, loads[name]) for name in ("p_mw", "q_mvar")}
+    return clear_batch(feeder_of(network), Conditions.of(network, {"loads": varied}))
+
+
+def compared(seed, factors):
+    """How many snapshots the batch was sure of, and how many of those have a limit that binds."""
+    case = busy_feeder(seed)
+    batch, problem, binding = batch_of(case, factors), market.formulate(case, solver="ipopt"), 0
+    for row in np.flatnonzero(batch.is_optimal):
+        problem.update(case.scale_loads(factors[row]))
+        result = problem.clear()
+        lmp = result.buses["lmp_p"] + 1j * result.buses["lmp_q"]
+        np.testing.assert_allclose(batch.lmp[row], lmp, atol=1e-4, rtol=0)
+        output = result.generators["p_mw"] + 1j * result.generators["q_mvar"]
+        np.testing.assert_allclose(batch.flows.output[row], output, atol=1e-4, rtol=0)
+        assert result.buses["lmp_is_unique"].all()
+        binding += batch.feeder.excess_pu(batch.conditions, batch.flows)[row] > -1e-7
+    return batch.is_optimal.sum(), binding
+
+
+@pytest.mark.parametrize("kind", range(4), ids=["low voltage", "high voltage", "flow", "import"])
+def test_prices_and_outputs_equal_ipopts_on_random_feeders(kind):
+    counts = [compared(seed, [0.7, 0.98, 1.02]) for seed in range(kind, 20, 4)]
+    sure, binding = np.sum(counts, axis=0)
+    assert sure >= 6
+    assert binding >= 3
+
+
+UNIT = {"bus": 5, "p_max_mw": 1, "cost_usd_mwh": 41}
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        chain_feeder({"id": "a", **UNIT}, {"id": "b", **UNIT}),
+        chain_feeder({"id": "a", **UNIT, "bus": 1, "q_min_mvar": -1, "q_max_mvar": 1}),
+        chain_feeder({"id": "a", **UNIT, "p_max_mw": 0.1}, vm_min_pu=0.99),
+        chain_feeder({"id": "a", **UNIT, "cost_usd_mwh": -41, "cost_usd_mw2h": 5}).update(
+            "generators", "sub", cost_usd_mwh=-35
+        ),
+    ],
+    ids=["equal offers", "open reactive power", "infeasible", "negative price"],
+)
+def test_what_is_not_sure_is_left_to_the_solver(case):
+    assert not batch_of(case, [1.0]).is_optimal.any()
+
+
+def test_a_price_that_two_limits_leave_open_is_left_to_the_solver():
+    case = chain_feeder({"id": "a", **UNIT, "cost_usd_mwh": 60, "p_max_mw": 0.5})
+    full = market.clear(case.update("generators", "a", p_min_mw=0.5))
+    case = case.update("buses", [2, 3, 4, 5], vm_min_pu=full.buses["vm_pu"].min())
+    assert batch_of(case, [0.9, 1.0]).is_optimal.tolist() == [True, False]
+
+
+def test_small_programs_equal_a_general_solvers():
+    rng = np.random.default_rng(0)
+    root, gradient = rng.normal(size=(40, 4, 4)), 3 * rng.normal(size=(40, 4))
+    hessian = root @ root.mT + 0.1 * np.eye(4)
+    normals, room = rng.normal(size=(40, 9, 4)), rng.uniform(0, 1, (40, 9))
+    normals[0, 0], room[0, 0] = -normals[0, 1], -2
+    x, multipliers = solve_each(hessian, gradient, normals, room)
+    assert np.isnan(x[0]).all()
+    for h, g, a, b, own, duals in list(
+        zip(hessian, gradient, normals, room, x, multipliers, strict=True)
+    )[1:]:
+        found = minimize(
+            lambda x, h, g: x @ h @ x / 2 + g @ x,
+            np.zeros(4),
+            (h, g),
+            constraints={"type": "ineq", "fun": lambda x, a, b: b - a @ x, "args": (a, b)},
+            tol=1e-13,
+        )
+        np.testing.assert_allclose(own, found.x, atol=1e-5)
+        np.testing.assert_allclose(h @ own + g + duals @ a, 0, atol=1e-9)
