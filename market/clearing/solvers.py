@@ -28,7 +28,7 @@ def choose_solver(name: str | None, options: SolverOptions | None) -> SolverChoi
     if _failure(chosen):
         raise _missing(name)
     plain = {key: _plain_option(key, value) for key, value in dict(options or {}).items()}
-    return SolverChoice(chosen, plain)
+    return SolverChoice(chosen, plain, is_stated=name is not None or bool(plain))
 
 
 def ipopt_has_wheel() -> bool:

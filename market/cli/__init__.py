@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import io
-import os
 import sys
 
 import typer
 
 from market.cli import bench, cases, clearing, studies, sweep
 from market.cli.endings import tell
+from market.cli.start_up import hasten
 from market.cli.stdout import ExplainedOutput
 from market.version import VERSION
 from scenarios.errors import InputError
@@ -55,8 +55,7 @@ def _options(
 
 
 def main() -> None:
-    # The matrices are sparse, so more threads only spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    hasten()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -23,8 +23,6 @@ from market.runtime.files import (
 )
 from market.views.csv_files import csv_text
 from market.views.notebook import notebook_html
-from market.views.report.pages import page_of
-from market.views.workbook.book import write_workbook
 from scenarios.errors import InputError
 
 RESULT_FILE = "result.json"
@@ -74,6 +72,9 @@ class Face:
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write one HTML page that works offline (.html), or a workbook (.xlsx)."""
+        from market.views.report.pages import page_of
+        from market.views.workbook.book import write_workbook
+
         file = Path(path)
         check_report_name(file, self._inputs)
         if is_workbook(file):
@@ -84,6 +85,8 @@ class Face:
 
     def figures(self) -> dict[str, Any]:
         """The report's charts as Plotly figures, by name, or by "name:rule"."""
+        from market.views.report.pages import page_of
+
         return page_of(self._document).figures()
 
     def _repr_html_(self) -> str:

@@ -19,6 +19,7 @@ _PACKAGES = (
     "cyipopt-wheels",
     "cyipopt",
     "pounce-solver",
+    "qdldl",
     "piqp",
     "highspy",
     "numpy",

@@ -23,6 +23,8 @@ from models.formulations.declare import (
 from models.network import Network
 from scenarios.case.table import Array, Table
 
+_LARGE_PU = 10
+
 
 def base_model(network: Network, model: Model | None = None) -> Model:
     """A new model with the network's sets, or `model` made ready for a refresh."""
@@ -57,7 +59,8 @@ def add_power(
 ) -> None:
     """A variable for active or reactive power, between bounds that are given in MW or MVAr."""
     base_mva = model.base_mva
-    middle = (np.clip(lower, -base_mva, None) + np.clip(upper, None, 100 * base_mva)) / 2
+    # Files write "no limit" as ±9999, and the middle of such a range must not be far from 0.
+    middle = np.clip([lower, upper], -_LARGE_PU * base_mva, _LARGE_PU * base_mva).mean(axis=0)
     middle = np.where(np.isfinite(lower) & np.isfinite(upper), middle, 0.0)
     variable(model, name, index, lower / base_mva, upper / base_mva, middle / base_mva)
     unit = "MVAr" if name.startswith("q") else "MW"

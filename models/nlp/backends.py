@@ -6,13 +6,14 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from models.nlp import ma27
 from models.nlp.activity import report_activity
 from models.nlp.callbacks import Callbacks
 from models.nlp.interrupts import interrupts_held
@@ -22,8 +23,11 @@ from models.nlp.problem import Array, Point, Problem
 SOLVERS = {"ipopt": "cyipopt", "pounce": "pounce"}
 Options = Mapping[str, str | int | float]
 
+# As Ipopt's `linear_solver`, it asks for our own routines.
+QDLDL = "qdldl"
+
 _NO_BOUND = 1e20
-_CONVERGED, _ACCEPTABLE, DIVERGED, STOPPED, BAD_OPTION = 0, 1, 4, 5, -12
+CONVERGED, _ACCEPTABLE, INFEASIBLE, DIVERGED, STOPPED, FAILED, BAD_OPTION = 0, 1, 2, 4, 5, -1, -12
 _OUT_OF_MEMORY = -102
 _TIME_LIMITS = {-4: "max_cpu_time", -5: "max_wall_time"}
 
@@ -44,10 +48,11 @@ class Run:
     iterations: int
     barrier: float
     solver_s: float
+    factorisation: str | None
 
     @property
     def converged(self) -> bool:
-        return self.status in (_CONVERGED, _ACCEPTABLE)
+        return self.status in (CONVERGED, _ACCEPTABLE)
 
 
 class _Watched:
@@ -136,21 +141,21 @@ def run_solver(
     started = perf_counter()
     bounds = (problem.x_lower, problem.x_upper, problem.row_lower, problem.row_upper)
     lb, ub, cl, cu = (np.clip(bound, -_NO_BOUND, _NO_BOUND) for bound in bounds)
+    factorisation = str(options.get("linear_solver", "mumps")) if solver == "ipopt" else None
     with interrupts_held() as raised, _output.to_stderr():
+        routines = ma27.Routines(len(cl), raised) if factorisation == QDLDL else None
         watched = _Watched(solver, problem, callbacks, go_on, raised)
         nlp = load_solver(solver).Problem(
             n=len(lb), m=len(cl), problem_obj=watched, lb=lb, ub=ub, cl=cl, cu=cu
         )
-        for name, setting in options.items():
+        for name, setting in {**options, **(ma27.OPTIONS if routines else {})}.items():
             _set_option(nlp, name, setting)
-        if isinstance(start, Point):
-            z = start.bound_multipliers
-            x, info = nlp.solve(
-                start.x, lagrange=start.row_multipliers, zl=np.maximum(-z, 0), zu=np.maximum(z, 0)
-            )
-        else:
-            x, info = nlp.solve(start)
+        with ma27.answered_by(routines) if factorisation in (QDLDL, "ma27") else nullcontext():
+            x, info = _solve_from(nlp, start)
     report_activity("")
+    if routines and routines.has_declined:
+        options = {**options, "linear_solver": "mumps"}
+        return run_solver(solver, problem, callbacks, options, start, go_on)
     if info["status"] == _OUT_OF_MEMORY:
         raise MemoryError(f"{solver} ran out of memory")
     if limit := _TIME_LIMITS.get(info["status"]):
@@ -169,6 +174,16 @@ def run_solver(
         watched.iterations,
         watched.barrier,
         perf_counter() - started - watched.seconds,
+        factorisation,
+    )
+
+
+def _solve_from(nlp: Any, start: Point | Array) -> Any:
+    if not isinstance(start, Point):
+        return nlp.solve(start)
+    z = start.bound_multipliers
+    return nlp.solve(
+        start.x, lagrange=start.row_multipliers, zl=np.maximum(-z, 0), zu=np.maximum(z, 0)
     )
 
 

@@ -130,6 +130,17 @@ class Callbacks:
                 keys.append(np.maximum(a, b) * self._columns + np.minimum(a, b))
         return self._sparse(nodes, keys)
 
+    @cached_property
+    def is_separable_quadratic(self) -> bool:
+        """Whether the constraints are linear, and the objective a sum of parabolas."""
+        graph = self._graph
+        if any(graph.variables[slope] for _, _, slope in self._slopes(self._constraint_terms)):
+            return False
+        return all(
+            graph.variables[slope] <= {leaf} and not graph.variables[graph.derivative(slope, leaf)]
+            for _, leaf, slope in self._slopes(self._objective_terms)
+        )
+
     def objective(self, x: Array) -> float:
         self._move_to(x)
         return float(self._objective()[0])

@@ -172,11 +172,20 @@ class Evaluator:
         self._graph = graph
         self._vectors: list[Any] = [None, None, None]
         self._values: list[Any] = []
+        self._sorted = 0
+        self._stale: list[list[int]] = [[], [], []]  # by level, the nodes that change with it
 
     def set(self, level: int, vector: Array) -> None:
         self._vectors[level] = vector
-        kept = zip(self._values, self._graph.levels, strict=False)
-        self._values = [value if own < level else None for value, own in kept]
+        levels = self._graph.levels
+        if len(self._values) != self._sorted:
+            self._sorted = len(self._values)
+            self._stale = [
+                [node for node in range(self._sorted) if levels[node] >= own] for own in range(3)
+            ]
+        values = self._values
+        for node in self._stale[level]:
+            values[node] = None
 
     def plan(self, outputs: Iterable[int]) -> list[tuple[int, Callable[..., Any], Any, Any]]:
         """The steps that compute `outputs`, each (node, function, operand, operand or None)."""

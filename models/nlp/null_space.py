@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
+from models.nlp.lu import lu_factors
 from models.nlp.problem import Array
 
 # Rows scaled to length 1 count as dependent below this singular value.
@@ -114,7 +114,7 @@ def _sampler(
     positions = tuple(
         np.concatenate([*pair, diagonal]) for pair in ((row + width, column), (column, row + width))
     )
-    factors, generator = splu(sparse.csc_array((values, positions))), np.random.default_rng(0)
+    factors, generator = lu_factors(sparse.csc_array((values, positions))), np.random.default_rng(0)
 
     def draw(count: int) -> Array:
         vectors = generator.standard_normal((height, count))

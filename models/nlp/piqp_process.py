@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 from models.nlp.activity import report_activity
 
-Attempts = Iterable[Mapping[str, float]]
+Attempts = Iterable[Mapping[str, Any]]
 
 _ANSWER_FOLLOWS = b"answer follows\n"
 _LOGGED_ITERATION = re.compile(rb"\s*(\d+)\s+-?\d\.\d+e")
@@ -31,6 +31,8 @@ class Answer(NamedTuple):
     x: Any
     of_equalities: Any
     of_ranges: Any
+    of_bounds: Any
+    iterations: int
 
 
 def solve_here(data: tuple[Any, ...], attempts: Attempts, logs: bool = False) -> Answer:
@@ -39,15 +41,16 @@ def solve_here(data: tuple[Any, ...], attempts: Attempts, logs: bool = False) ->
 
     for settings in attempts:
         solver = piqp.SparseSolver()
-        solver.settings.kkt_solver = piqp.KKTSolver.sparse_ldlt_ineq_cond
-        solver.settings.verbose = logs
-        for name, setting in settings.items():
+        kind = settings.get("kkt_solver", "sparse_ldlt_ineq_cond")
+        chosen = {**settings, "verbose": logs, "kkt_solver": getattr(piqp.KKTSolver, kind)}
+        for name, setting in chosen.items():
             setattr(solver.settings, name, setting)
         solver.setup(*data)
         if (status := solver.solve()) == piqp.PIQP_SOLVED:
             break
     found, word = solver.result, status.name.removeprefix("PIQP_").replace("_", " ").lower()
-    return Answer(word, found.x.copy(), found.y.copy(), found.z_u - found.z_l)
+    multipliers = found.y.copy(), found.z_u - found.z_l, found.z_bu - found.z_bl
+    return Answer(word, found.x.copy(), *multipliers, found.info.iter)
 
 
 def solve_apart(data: tuple[Any, ...], attempts: Attempts) -> Answer:

@@ -4,14 +4,15 @@ PIQP."""
 from __future__ import annotations
 
 from dataclasses import dataclass
+from time import perf_counter
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
+from models.nlp.backends import CONVERGED, FAILED, Run
 from models.nlp.callbacks import Callbacks
-from models.nlp.piqp_process import solve_apart, solve_here
-from models.nlp.problem import Array, Problem
+from models.nlp.piqp_process import Attempts, solve_apart, solve_here
+from models.nlp.problem import Array, Point, Problem
 
 # The first is tight enough for a faint tie-break to decide between equal offers. The others are
 # for when only the objective is wanted, or limits leave too little room for that accuracy.
@@ -46,9 +47,9 @@ class Quadratic:
     x_upper: Array
 
     @classmethod
-    def of(cls, problem: Problem) -> Quadratic:
+    def of(cls, problem: Problem, callbacks: Callbacks | None = None) -> Quadratic:
         """The expansion about zero, which is the problem itself where that is quadratic."""
-        callbacks, zero = Callbacks(problem), np.zeros(len(problem.x_start))
+        callbacks, zero = callbacks or Callbacks(problem), np.zeros(len(problem.x_start))
         curvature = callbacks.hessian(zero, np.zeros(len(problem.row_lower)), 1.0)
         hessian = sparse.csc_array(
             (curvature, callbacks.hessianstructure()[::-1]), (len(zero),) * 2
@@ -64,6 +65,8 @@ class Quadratic:
 
     def is_feasible(self) -> bool:
         """By the simplex method, which decides where an interior-point method would only stall."""
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
         if (self.x_lower > self.x_upper).any():
             return False
         rows = LinearConstraint(self.matrix, self.lower, self.upper)
@@ -76,6 +79,18 @@ class Quadratic:
 
     def solve(self, objective_only: bool = False) -> tuple[Array, Array]:
         """The variables, and the rows' multipliers with the signs that a Point has."""
+        run = self._run(_ATTEMPTS[objective_only:])
+        if not run.converged:
+            raise NotSolvedError(run.message)
+        return run.point.x, run.point.row_multipliers
+
+    def run(self, scales_cost: bool) -> Run:
+        """One attempt, at the highest accuracy. Fixed variables get no multipliers."""
+        # Condensing the inequalities would fill the matrix where reserves and ramps tie units.
+        own = {"kkt_solver": "sparse_ldlt", "preconditioner_scale_cost": scales_cost}
+        return self._run([{**_ATTEMPTS[0], **own}])
+
+    def _run(self, attempts: Attempts) -> Run:
         # An interior-point method needs room between the bounds, so fixed variables come out.
         free = self.x_lower < self.x_upper
         x = np.where(free, 0.0, self.x_lower)
@@ -83,9 +98,9 @@ class Quadratic:
         pull = self.gradient + self.hessian @ x + self.hessian.T @ x
         used = np.diff(matrix.indptr) > 0
         equal, ranged = used & (self.lower == self.upper), used & (self.lower != self.upper)
-        multipliers = np.zeros(len(self.lower))
+        point, started = Point(x, np.zeros(len(self.lower)), np.zeros(len(x))), perf_counter()
         if not free.any():
-            return x, multipliers
+            return Run(point, CONVERGED, "solved", 0, 0.0, 0.0, None)
         data = (
             sparse.csc_matrix(self.hessian[free][:, free]),
             pull[free],
@@ -98,9 +113,12 @@ class Quadratic:
             self.x_upper[free],
         )
         solve = solve_apart if matrix.nnz >= _WORTH_A_PROCESS_NONZEROS else solve_here
-        found = solve(data, _ATTEMPTS[objective_only:])
-        if found.status != "solved":
-            raise NotSolvedError(found.status)
-        x[free] = found.x
-        multipliers[equal], multipliers[ranged] = found.of_equalities, found.of_ranges
-        return np.clip(x, self.x_lower, self.x_upper), multipliers
+        found = solve(data, attempts)
+        x[free] = np.clip(found.x, self.x_lower[free], self.x_upper[free])
+        point.row_multipliers[equal] = found.of_equalities
+        point.row_multipliers[ranged] = found.of_ranges
+        point.bound_multipliers[free] = found.of_bounds
+        status = CONVERGED if found.status == "solved" else FAILED
+        return Run(
+            point, status, found.status, found.iterations, 0.0, perf_counter() - started, None
+        )

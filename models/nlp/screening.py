@@ -5,6 +5,7 @@ The answer is checked against every row, so it solves the full problem.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import cycle
 
@@ -13,6 +14,7 @@ import numpy as np
 from models.nlp.backends import STOPPED, Options, Run, run_solver
 from models.nlp.callbacks import Callbacks
 from models.nlp.problem import Array, Point, Problem
+from models.nlp.quadratic import Quadratic
 
 # A row joins once it has used this share of its range.
 CLOSE = 0.8
@@ -83,18 +85,44 @@ class ScreenedSolver:
             self._compiled = self.rows, Callbacks(problem.with_rows(self.rows))
         return self._compiled[1]
 
+    def is_convex_quadratic(self, problem: Problem) -> bool:
+        callbacks = self.callbacks(problem)
+        if not (callbacks.is_separable_quadratic and self._watched.is_separable_quadratic):
+            return False
+        curvatures = callbacks.hessian(problem.x_start, np.zeros(len(self.rows)), 1.0)
+        return bool((curvatures >= 0).all())
+
+    def _is_violated(self, problem: Problem, x: Array) -> bool:
+        left_out = ~self._working[self._screened]
+        return bool(left_out.any() and (self._usage(problem, x)[left_out] > _TOUCHING).any())
+
+    def solve_quadratic(self, problem: Problem, scales_cost: bool, effort: Effort) -> Run:
+        def run(own: Problem, callbacks: Callbacks, *_: object) -> Run:
+            return Quadratic.of(own, callbacks).run(scales_cost)
+
+        return self._in_rounds(problem, problem.x_start, run, effort)
+
     def solve(
         self, problem: Problem, start: Point | Array, solver: str, options: Options, effort: Effort
     ) -> Run:
-        def violated(x: Array) -> bool:
-            left_out = ~self._working[self._screened]
-            return bool(left_out.any() and (self._usage(problem, x)[left_out] > _TOUCHING).any())
-
         skips = cycle((True, False))  # a look at every limit costs as much as the other callbacks
 
         def go_on(x: Array, infeasibility: float, barrier: float) -> bool:
-            return infeasibility > TRUSTED_INFEASIBILITY or next(skips) or not violated(x)
+            is_early = infeasibility > TRUSTED_INFEASIBILITY
+            return is_early or next(skips) or not self._is_violated(problem, x)
 
+        def run(own: Problem, callbacks: Callbacks, start: Point | Array, restart: Options) -> Run:
+            return run_solver(solver, own, callbacks, {**options, **restart}, start, go_on)
+
+        return self._in_rounds(problem, start, run, effort)
+
+    def _in_rounds(
+        self,
+        problem: Problem,
+        start: Point | Array,
+        solve: Callable[[Problem, Callbacks, Point | Array, Options], Run],
+        effort: Effort,
+    ) -> Run:
         restart: Options = {}
         for round_ in range(MOST_ROUNDS + 1):
             rows = self.rows
@@ -104,13 +132,15 @@ class ScreenedSolver:
             callbacks = self.callbacks(problem)
             if isinstance(start, Point):
                 start = replace(start, row_multipliers=start.row_multipliers[rows])
-            run = run_solver(solver, bounds, callbacks, {**options, **restart}, start, go_on)
+            run = solve(bounds, callbacks, start, restart)
             effort.iterations += run.iterations
             effort.solver_s += run.solver_s
             multipliers = np.zeros(len(self._working))
             multipliers[rows] = run.point.row_multipliers
             start = replace(run.point, row_multipliers=multipliers)
-            if not (run.status == STOPPED or (run.converged and violated(start.x))):
+            if not (
+                run.status == STOPPED or (run.converged and self._is_violated(problem, start.x))
+            ):
                 break
             self.admit_close(problem, start.x)
             if round_ == MOST_ROUNDS - 1:

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from models.nlp.backends import SOLVERS, BadOptionError, Options, Run, load_solver
+from models.nlp import ma27
+from models.nlp.backends import QDLDL, SOLVERS, BadOptionError, Options, Run, load_solver
 from models.nlp.multipliers import Optimum, binding_side
 from models.nlp.problem import Array, Point, Problem
 from models.nlp.screening import Effort, ScreenedSolver, warm_options
@@ -30,6 +31,14 @@ _ALWAYS: Options = {
 }
 _IPOPT: Options = {"option_file_name": "", "mumps_pivot_order": 0, "mumps_permuting_scaling": 0}
 _TUNED: Options = {"max_iter": 200, "min_refinement_steps": 0, "obj_scaling_factor": 0.1}
+# Mehrotra's predictor and corrector take about half as many iterations as a steady barrier.
+_BOLD: Options = {
+    "mu_strategy": "adaptive",
+    "mu_oracle": "probing",
+    "corrector_type": "affine",
+    "dual_inf_tol": STATIONARITY_TOLERANCE,
+}
+_ABOUT_THE_BARRIER = ("mu_", "barrier_", "mehrotra_")
 _STURDY: Options = {"max_iter": 600, "bound_relax_factor": 1e-8}
 _POUNCE_REFUSES = re.compile(r"option (.*?)=.*OPTION_INVALID", re.DOTALL)
 
@@ -47,27 +56,45 @@ def default_solver() -> str:
 class SolverChoice:
     name: str = field(default_factory=default_solver)
     options: Options = field(default_factory=dict)
+    is_stated: bool = False  # by the user. If not, a quadratic program goes to PIQP first
 
 
 @dataclass(frozen=True)
 class Attempt:
+    """Ipopt alone has a factorisation that does not pivot, and bold steps."""
+
     name: str
     start: Point | Array
     options: Options
     screen: bool = True
+    pivots: bool = True
+    is_bold: bool = False
+    is_quadratic: bool = False  # for PIQP, which takes no start, and none of Ipopt's options
 
 
-def attempts(
-    previous: Point | None, starts: Callable[[], tuple[Array, Array]]
-) -> Iterator[Attempt]:
-    """`starts` gives the best guess, and a plain start that assumes less."""
+def suits_piqp(solver: ScreenedSolver, problem: Problem, choice: SolverChoice) -> bool:
+    return not choice.is_stated and solver.is_convex_quadratic(problem)
+
+
+def quadratic_attempt(problem: Problem, scales_cost: bool = True) -> Attempt:
+    return Attempt(
+        "quadratic program", problem.x_start, {"scales_cost": scales_cost}, is_quadratic=True
+    )
+
+
+def first_attempts(previous: Point | None, best: Callable[[], Array]) -> Iterator[Attempt]:
     if previous is not None:
-        yield Attempt(
-            "warm start", previous, {**_TUNED, **warm_options(1e-6, 1e-6), "max_iter": 30}
-        )
-    best, plain = starts()
-    yield Attempt("estimated start", best, _TUNED)
-    yield Attempt("plain start", plain, {**_STURDY, "max_iter": 300})
+        warm = {**_TUNED, **warm_options(1e-6, 1e-6), "max_iter": 30}
+        yield Attempt("warm start", previous, warm, pivots=False)
+    yield Attempt("estimated start", best(), _TUNED, pivots=False, is_bold=True)
+
+
+def steady_attempt(best: Array) -> Attempt:
+    return Attempt("steady barrier", best, _TUNED)
+
+
+def plain_attempt(plain: Array) -> Attempt:
+    return Attempt("plain start", plain, {**_STURDY, "max_iter": 300})
 
 
 def last_attempts(feasible: Array | None, best: Array) -> Iterator[Attempt]:
@@ -79,20 +106,40 @@ def last_attempts(feasible: Array | None, best: Array) -> Iterator[Attempt]:
     yield Attempt("no scaling", best, {**_STURDY, "nlp_scaling_method": "none"}, screen=False)
 
 
+def may_skip_pivoting(choice: SolverChoice) -> bool:
+    return choice.name == "ipopt" and ma27.may_serve(choice.options)
+
+
+def _for_ipopt(attempt: Attempt, stated: Options) -> Options:
+    """None of them may keep an option that the user has `stated` from taking effect."""
+    options = dict(_IPOPT)
+    if attempt.is_bold and not any(name.startswith(_ABOUT_THE_BARRIER) for name in stated):
+        options |= _BOLD
+    if not attempt.pivots and ma27.may_serve(stated):
+        # It refines its own answers.
+        options |= {"linear_solver": QDLDL, "fast_step_computation": "yes"}
+    return options
+
+
 def run_attempt(
     solver: ScreenedSolver, problem: Problem, attempt: Attempt, choice: SolverChoice, effort: Effort
 ) -> Run:
     if not attempt.screen:
         solver.admit_all()
-    own = _IPOPT if choice.name == "ipopt" else {}
-    # With nothing left to decide, Ipopt fits the multipliers afterwards, and scaling spoils that.
+    if attempt.is_quadratic:
+        return solver.solve_quadratic(problem, bool(attempt.options["scales_cost"]), effort)
+    # With nothing left to decide, Ipopt fits the multipliers afterwards. Scaling spoils that, and
+    # so does a factorisation that does not pivot.
+    own: Options = {}
     if (problem.x_lower < problem.x_upper).sum() == (problem.row_lower == problem.row_upper).sum():
-        own = {**own, "nlp_scaling_method": "none"}
+        own, attempt = {"nlp_scaling_method": "none"}, replace(attempt, pivots=True, is_bold=False)
+    if choice.name == "ipopt":
+        own = {**own, **_for_ipopt(attempt, choice.options)}
     # Unscaled, in $/h, so that one very dear offer cannot coarsen all the other prices. Rounding
     # grows with the size of a problem, so a small one can be held to more.
     slack = min(1e-6, 3e-11 * len(problem.x_start))
     slackness = {"compl_inf_tol": slack, "acceptable_compl_inf_tol": 3 * slack}
-    options = {**_ALWAYS, **slackness, **own, **attempt.options, **choice.options}
+    options = {**_ALWAYS, **slackness, **attempt.options, **own, **choice.options}
     while True:
         try:
             return solver.solve(problem, attempt.start, choice.name, options, effort)

@@ -14,11 +14,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from models.network import Network
 from models.nlp.compiler import CompiledModel
+from models.nlp.lu import lu_factors
 from models.nlp.multipliers import Optimum
 from models.opf.limits import Placed
 from models.solution import COMPONENTS
@@ -49,7 +48,7 @@ class Decomposition:
         self._factors: Any = None
         if len(self._free_columns):
             with suppress(RuntimeError):  # singular: the totals stand, but the parts do not exist
-                self._factors = splu(sparse.csc_array(self._slopes[self._balances[~self._held]].T))
+                self._factors = lu_factors(self._slopes[self._balances[~self._held]].T)
 
     def _held_states(self) -> Array:
         """The references, and the voltage of each bus that has reactive power to spare."""

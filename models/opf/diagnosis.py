@@ -17,8 +17,16 @@ import numpy as np
 from models.formulations.coupling import ramp_hours
 from models.formulations.declare import REQUIREMENTS, Limit
 from models.nlp.elastic import Elastic
+from models.nlp.problem import Problem
 from models.nlp.screening import Effort, ScreenedSolver
-from models.nlp.solve import Attempt, SolverChoice, run_attempt
+from models.nlp.solve import (
+    Attempt,
+    SolverChoice,
+    may_skip_pivoting,
+    quadratic_attempt,
+    run_attempt,
+    suits_piqp,
+)
 from models.opf.limits import Placed, describe
 from models.opf.model import Program
 from models.physics import dc_flows_mw
@@ -166,13 +174,11 @@ class Doctor:
         )
         screened = np.concatenate([empty, *(f.positions for f in families if f.limit.screened)])
         solver = ScreenedSolver(elastic.problem, screened)
-        attempt = Attempt(
-            "elastic",
-            elastic.problem.x_start,
-            {"max_iter": 500, "compl_inf_tol": 1e-8, "acceptable_iter": 15},
+        runs = (
+            run_attempt(solver, elastic.problem, attempt, self.choice, Effort())
+            for attempt in self._attempts(solver, elastic.problem)
         )
-        run = run_attempt(solver, elastic.problem, attempt, self.choice, Effort())
-        if not run.converged:
+        if (run := next((own for own in runs if own.converged), None)) is None:
             return None, []
         excess = np.split(elastic.excess(run.point.x), np.cumsum([len(w) for w in weights]))
         found = [
@@ -194,6 +200,14 @@ class Doctor:
         for family, part in zip(families, excess[len(names) + 1 :], strict=False):
             found += self._passed_limits(family, part)
         return run.point.x[: len(start)], found
+
+    def _attempts(self, solver: ScreenedSolver, problem: Problem) -> Iterator[Attempt]:
+        if not len(self.compiled.columns("vm")) and suits_piqp(solver, problem, self.choice):
+            yield quadratic_attempt(problem, scales_cost=False)  # the weights are in scale
+        options = {"max_iter": 500, "compl_inf_tol": 1e-8, "acceptable_iter": 15}
+        if may_skip_pivoting(self.choice):
+            yield Attempt("elastic", problem.x_start, options | {"max_iter": 150}, pivots=False)
+        yield Attempt("elastic", problem.x_start, options)
 
     def _imbalances(self, name: str, excess: Array) -> Iterator[Shortfall]:
         buses, base_mva = self.network.buses, self.network.base_mva

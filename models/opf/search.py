@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from models.formulations.readout import state_tables
-from models.nlp.backends import DIVERGED
+from models.nlp.backends import DIVERGED, INFEASIBLE
 from models.nlp.multipliers import Optimum
 from models.nlp.problem import Point
 from models.nlp.screening import Effort, ScreenedSolver
@@ -18,10 +18,14 @@ from models.nlp.solve import (
     STATIONARITY_TOLERANCE,
     Attempt,
     SolverChoice,
-    attempts,
     examine,
+    first_attempts,
     last_attempts,
+    plain_attempt,
+    quadratic_attempt,
     run_attempt,
+    steady_attempt,
+    suits_piqp,
 )
 from models.nlp.ties import open_variables
 from models.opf.diagnosis import Diagnosis, Doctor
@@ -37,6 +41,7 @@ _CLOSE_AT_MERIT_ORDER = 0.6
 _SAME_COST, _SAME_USD = 1e-8, 1e-5
 # Less than counts as leaving a bound, and far more than the barrier's own slack.
 _NUDGE_PU = 5e-8
+_RELUCTANT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -58,12 +63,19 @@ class Search:
     ) -> None:
         self._program, self._solver, self._choice, self._effort = program, solver, choice, effort
         self._failures: list[str] = []
+        self._seems_infeasible = False
 
     def run(self, previous: Point | None) -> Dispatch | Diagnosis:
-        if found := self._first_success(attempts(previous, lambda: self._starts)):
+        problem, diagnosis = self._program.problem, None
+        if self._program.name == "dc" and self._suits_piqp(previous):
+            if found := self._try(quadratic_attempt(problem)):
+                return found
+            # The problem is convex, so an elastic solve can prove that nothing else will do.
+            if (diagnosis := self.diagnose()).shortfalls:
+                return diagnosis
+        if found := self._first_success(self._attempts(previous)):
             return found
-        diagnosis = self.diagnose()
-        if diagnosis.shortfalls:
+        if (diagnosis := diagnosis or self.diagnose()).shortfalls:
             return diagnosis
         if found := self._first_success(last_attempts(diagnosis.feasible, self._starts[0])):
             return found
@@ -74,24 +86,44 @@ class Search:
             "Run `market check` on the case, or try other solver options."
         )
 
+    def _suits_piqp(self, previous: Point | None) -> bool:
+        if previous is None:
+            self._admit_likely_limits()
+        return suits_piqp(self._solver, self._program.problem, self._choice)
+
+    def _attempts(self, previous: Point | None) -> Iterator[Attempt]:
+        yield from first_attempts(previous, lambda: self._starts[0])
+        if self._choice.name == "ipopt" and not self._seems_infeasible:
+            yield steady_attempt(self._starts[0])
+        yield plain_attempt(self._starts[1])
+
     def diagnose(self) -> Diagnosis:
         return Doctor(self._program, self._choice).diagnose(self._starts[0])
 
     @cached_property
+    def _estimates(self) -> Estimates:
+        return Estimates(self._program.network)
+
+    def _state(self, output: Array | None) -> Array:
+        """With voltages that suit the taps, and angles that carry `output`."""
+        x, columns = self._program.problem.x_start.copy(), self._program.compiled.columns
+        x[columns("va")] = self._estimates.angles(output)
+        if len(columns("vm")) and output is not None:
+            x[columns("vm")] = self._estimates.voltages
+        return x
+
+    def _admit_likely_limits(self) -> None:
+        merit_order = self._state(self._estimates.merit_order_output())
+        self._solver.admit_close(self._program.problem, merit_order, _CLOSE_AT_MERIT_ORDER)
+
+    @cached_property
     def _starts(self) -> tuple[Array, Array]:
         """The best guess, and a plain start that assumes less."""
-        problem, estimates = self._program.problem, Estimates(self._program.network)
-        va, vm, pg = map(self._program.compiled.columns, ("va", "vm", "pg"))
-        plain = problem.x_start.copy()
-        plain[va] = estimates.angles()
-        best = plain.copy()
-        if len(vm):
-            best[vm] = estimates.voltages()
-        best[va] = estimates.angles(estimates.merit_order_output())
-        self._solver.admit_close(problem, best, _CLOSE_AT_MERIT_ORDER)
-        best[pg] = estimates.shared_output()
-        best[va] = estimates.angles(best[pg])
-        return np.clip(best, problem.x_lower, problem.x_upper), plain
+        self._admit_likely_limits()
+        problem, output = self._program.problem, self._estimates.shared_output()
+        best = self._state(output)
+        best[self._program.compiled.columns("pg")] = output
+        return np.clip(best, problem.x_lower, problem.x_upper), self._state(None)
 
     def _first_success(self, attempts: Iterable[Attempt]) -> Dispatch | None:
         return next(filter(None, map(self._try, attempts)), None)
@@ -104,13 +136,18 @@ class Search:
     def _try(self, attempt: Attempt) -> Dispatch | None:
         program, solver = self._program, self._solver
         run = run_attempt(solver, program.problem, attempt, self._choice, self._effort)
-        failure = run.message
+        failure, self._seems_infeasible = run.message, run.status == INFEASIBLE
         if run.status == DIVERGED:
             failure = "the cost falls without end; look for a unit or a bid with no limit"
         if run.converged:
             balances = program.compiled.rows("p_balance")
             optimum, error = examine(solver, program.problem, run.point, balances)
-            can_waste = self._without_a_price_setter(optimum)
+            reluctance = self._least_reluctance(optimum)
+            if attempt.is_bold and self._choice.name == "ipopt" and (reluctance > _RELUCTANT).any():
+                # Only a steady barrier ends where `_without_a_price_setter` can tell.
+                self._failures.append(f"{attempt.name}: it leaves every unit at its minimum")
+                return None
+            can_waste = self._without_a_price_setter(optimum, reluctance)
             if can_waste.any() and (nudged := self._nudged(attempt, can_waste)):
                 optimum, error = nudged
             found = optimum.point.x
@@ -124,9 +161,10 @@ class Search:
                 failure = f"its answer misses the optimality conditions by {error:.2g}"
             else:
                 report = {
-                    "name": self._choice.name,
+                    "name": "piqp" if attempt.is_quadratic else self._choice.name,
                     "options": dict(self._choice.options),
                     "strategy": attempt.name,
+                    "factorisation": run.factorisation,
                     "largest_violation_pu": violation.size_pu,
                     "optimality_error": error,
                 }
@@ -135,19 +173,24 @@ class Search:
         self._failures.append(f"{attempt.name}: {failure}")
         return None
 
-    def _without_a_price_setter(self, optimum: Optimum) -> Array:
-        """The buses of AC islands where power seems free, though every unit would charge for it."""
-        network, compiled, problem = self._program.network, self._program.compiled, optimum.problem
-        island, columns = network.buses["island"], compiled.columns("pg")
-        if self._program.name != "ac":
-            return np.zeros(len(island), dtype=bool)
-        movable = problem.x_lower[columns] < problem.x_upper[columns]
+    def _least_reluctance(self, optimum: Optimum) -> Array:
+        """By AC island: how far the price is below what its cheapest unit would charge for more."""
+        network, problem = self._program.network, optimum.problem
         cheapest = np.full(len(network.references), np.nan)
-        reluctance = -optimum.point.bound_multipliers[columns[movable]]
-        np.fmin.at(cheapest, island[network.generators["at"][movable]], reluctance)
-        prices = optimum.point.row_multipliers[compiled.rows("p_balance")[network.references]]
-        is_free: Array = np.abs(prices) < 0.01 * cheapest
-        return is_free[island]
+        if self._program.name == "ac":
+            columns = self._program.compiled.columns("pg")
+            movable = problem.x_lower[columns] < problem.x_upper[columns]
+            reluctance = -optimum.point.bound_multipliers[columns[movable]]
+            island = network.buses["island"][network.generators["at"][movable]]
+            np.fmin.at(cheapest, island, reluctance)
+        return cheapest
+
+    def _without_a_price_setter(self, optimum: Optimum, reluctance: Array) -> Array:
+        """The buses of islands where power seems free, though every unit would charge for it."""
+        network, balances = self._program.network, self._program.compiled.rows("p_balance")
+        prices = optimum.point.row_multipliers[balances[network.references]]
+        is_free: Array = np.abs(prices) < 0.01 * reluctance
+        return is_free[network.buses["island"]]
 
     def _nudged(self, attempt: Attempt, buses: Array) -> tuple[Optimum, float] | None:
         """A barrier keeps each unit a trace above its minimum. If nothing takes that trace, the

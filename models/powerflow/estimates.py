@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU
 
 from models.network import Network
+from models.nlp.lu import lu_factors
 from scenarios.case.curves import Curves
 from scenarios.case.table import Array
 
@@ -28,6 +29,7 @@ class Estimates:
             network.by_bus(network.loads["at"], network.loads["p_mw"]) + network.buses["shunt_mw"]
         )
 
+    @cached_property
     def voltages(self) -> Array:
         """Magnitudes that drive little current through the transformers."""
         buses, incidence = self._network.buses, self._network.incidence
@@ -40,18 +42,16 @@ class Estimates:
         across += incidence.minimum(0)
         anchor = _ANCHOR_PU * np.where(lowest == highest, 1e9, 1.0)
         stiffness = across.T @ sparse.diags_array(self._admittance) @ across
-        vm = splu(sparse.csc_array(stiffness + sparse.diags_array(anchor))).solve(anchor * middle)
+        vm = lu_factors(stiffness + sparse.diags_array(anchor)).solve(anchor * middle)
         clipped: Array = np.clip(vm, lowest, highest)
         return clipped
 
     @cached_property
-    def _laplacian(self) -> tuple[Array, splu]:
+    def _laplacian(self) -> tuple[Array, SuperLU]:
         network = self._network
         free = np.setdiff1d(np.arange(len(network.buses)), network.references)
         incidence = network.incidence[:, free]
-        return free, splu(
-            sparse.csc_array(incidence.T @ sparse.diags_array(self._admittance) @ incidence)
-        )
+        return free, lu_factors(incidence.T @ sparse.diags_array(self._admittance) @ incidence)
 
     def angles(self, output: Array | None = None) -> Array:
         """Angles that carry `output` to the loads; with none, those that undo the phase shifts."""

@@ -12,9 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from models.network import Network
+from models.nlp.lu import lu_factors
 from models.physics import admittance_matrix, shunt_admittance
 from scenarios.case.table import Array
 
@@ -43,7 +43,9 @@ class LossShares:
         references = self._network.references
         free = np.setdiff1d(np.arange(len(self._transfer)), references)
         inner = sparse.csc_array(self._series[free][:, free].T)
-        self._transfer[free] = -splu(inner).solve(self._series[references][:, free].sum(axis=0))
+        self._transfer[free] = -lu_factors(inner).solve(
+            self._series[references][:, free].sum(axis=0)
+        )
         self._circulating[references] = (self._series.T @ self._transfer)[references].real
 
     def __call__(self, voltage: Array) -> Array:

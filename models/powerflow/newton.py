@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU
 
 from models.network import Network
+from models.nlp.lu import lu_factors
 from models.physics import LoadResponse, admittance_matrix
 from scenarios.case.table import Array
 
@@ -58,7 +59,7 @@ class PowerFlow:
             by_magnitude = by_magnitude + sparse.diags_array(slope[self.free] / network.base_mva)
         blocks = [[by_angle.real, by_magnitude.real], [by_angle.imag, by_magnitude.imag]]
         try:
-            return splu(sparse.block_array(blocks, format="csc")), loss_gradient
+            return lu_factors(sparse.block_array(blocks, format="csc")), loss_gradient
         except RuntimeError:
             raise NoPowerFlowError from None
 

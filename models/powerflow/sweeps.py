@@ -1,10 +1,10 @@
-"""Solve one sparse complex system for many right-hand sides."""
+"""Solve one sparse system, real or complex, for many right-hand sides."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import zaxpy
+from scipy.linalg.blas import get_blas_funcs
 from scipy.sparse.linalg import splu
 
 from scenarios.case.table import Array
@@ -46,13 +46,13 @@ class ManySolves:
     def __call__(self, sides: Array) -> Array:
         """One right-hand side per row. `sides` may be overwritten."""
         if len(sides) < _FEWEST_FOR_SWEEPS:
-            solved: Array = self._factors.solve(sides.T.astype(complex)).T
+            solved: Array = self._factors.solve(sides.T.astype(self._matrix.dtype)).T
             return solved
-        work = np.ascontiguousarray(sides.T, dtype=complex)
-        rows, size = list(work), len(sides)
+        work = np.ascontiguousarray(sides.T, dtype=self._matrix.dtype)
+        rows, size, axpy = list(work), len(sides), get_blas_funcs("axpy", (work,))
         for source, target, factor in self._down:
-            zaxpy(rows[source], rows[target], size, factor)
+            axpy(rows[source], rows[target], size, factor)
         work *= self._scale
         for source, target, factor in self._up:
-            zaxpy(rows[source], rows[target], size, factor)
+            axpy(rows[source], rows[target], size, factor)
         return (work if self._is_in_order else work[self._order]).T

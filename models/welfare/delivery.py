@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from models.formulations.readout import state_tables
 from models.formulations.welfare import welfare_opf
@@ -25,6 +24,8 @@ _PREFERENCE = 1e-3
 
 def deliverable_mw(case: Case, failed: Array, least_mw: Array, most_mw: Array) -> Array:
     """Arrays have a row per state, the intact one first. `least_mw` can be delivered in each."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
     units, loads = case.tables["generators"], case.tables["loads"]
     worth = first_mw_worth(loads)
     free = case.replace(

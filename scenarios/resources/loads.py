@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtri
 
 from scenarios.case.load_models import CLASS_SHARES
 from scenarios.case.sections.simulation import HOURS, Loads
@@ -52,11 +51,14 @@ class LoadModel:
 
     def noise(self, uniform: Array) -> tuple[Array | float, Array | float]:
         """Gaussian factors on P and on Q, cut off at zero."""
+        from scipy.special import ndtri
+
         settings = self._settings
         if not self.draws:
             return 1.0, 1.0
 
         def factors(draws: Array, std_share: float) -> Array:
+
             normal = ndtri(draws)
             mixed = (
                 settings.correlation**0.5 * normal[:, :1]

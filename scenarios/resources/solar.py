@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc, betaincinv
 
 from scenarios.case.sections.simulation import Module
 from scenarios.case.table import Array, divided
@@ -53,6 +52,8 @@ class Irradiance:
         )
 
     def at(self, hour: Array, quantile: Array) -> Array:
+        from scipy.special import betaincinv
+
         values, varies = self.mean[hour], ~np.isnan(self.alpha[hour])
         own = hour[varies]
         values[varies] = self.top[own] * betaincinv(
@@ -62,6 +63,8 @@ class Irradiance:
 
     def states(self, hour: int, count: int) -> tuple[Array, Array]:
         """The probability of each of `count` equal ranges, and the mean irradiance within it."""
+        from scipy.special import betainc
+
         alpha, beta, edges = self.alpha[hour], self.beta[hour], np.linspace(0, 1, count + 1)
         if np.isnan(alpha):
             return np.ones(1), self.mean[[hour]]

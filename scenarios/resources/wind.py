@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import quad
-from scipy.optimize import brentq
 
 from scenarios.case.sections.simulation import Wind
 from scenarios.case.table import Array, Table, divided
@@ -52,6 +50,8 @@ class Weibull:
 
 def fit_weibull(speeds_m_s: Array) -> tuple[float, float, float] | None:
     """k, c and the share of calms, by maximum likelihood. None with too few different speeds."""
+    from scipy.optimize import brentq
+
     moving = speeds_m_s[speeds_m_s > 0]
     if len(np.unique(moving)) < 2:
         return None
@@ -70,6 +70,8 @@ def speed_levels(turbine: Wind, law: Weibull, hour: int, seed: int) -> Table:
 
     The ranges always reach from calm to any storm, so the probabilities add up to 1.
     """
+    from scipy.integrate import quad
+
     corners = _corners(turbine)
     stated = turbine.levels_m_s or np.union1d(np.arange(np.ceil(corners[0]), corners[-2]), corners)
     edges = np.union1d(stated, [0, np.inf])

@@ -42,8 +42,9 @@ def _solve(
     answer.send("started")
     started = perf_counter()
     try:
+        name = choice.name if choice.is_stated else None
         result = clear(
-            source, model=model, solver=choice.name, solver_options=choice.options, progress=False
+            source, model=model, solver=name, solver_options=choice.options, progress=False
         )
     except MemoryError:
         answer.send({"status": "crashed", "message": "it ran out of memory"})

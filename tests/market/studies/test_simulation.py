@@ -214,7 +214,8 @@ def small_chunks(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     case = STRESSES["congestion"][0].configure("simulation", samples=60)
     # It ties with the wind when that is curtailed, which takes the solver.
-    return case.add("generators", id="hydro", bus=18, p_max_mw=0.1, cost_usd_mwh=0)
+    case = case.update("generators", "wind", **(offer := {"cost_usd_mwh": 18, "cost_usd_mw2h": 0}))
+    return case.add("generators", id="hydro", bus=18, p_max_mw=0.1, **offer)
 
 
 @dataclass

@@ -92,7 +92,7 @@ def test_a_remedy_covers_the_emergency_rating_too():
 
 @pytest.mark.parametrize(
     ("load_pu", "initial_mwh", "words"),
-    [([1, 1.5], 10, "must end with is 10 MWh"), ([1.5, 0.5], 0, "have to hold 5.0001 MWh more")],
+    [([1, 1.5], 10, "must end with is 10 MWh"), ([1.5, 0.5], 0, "have to hold 5 MWh more")],
 )
 def test_a_remedy_for_storage_can_be_entered(load_pu, initial_mwh, words):
     store = {"bus": 1, "charge_max_mw": 30, "discharge_max_mw": 30, "energy_max_mwh": 50}

@@ -1,0 +1,35 @@
+"""Spare the command's own process needless work as it starts and ends."""
+
+from __future__ import annotations
+
+import atexit
+import gc
+import importlib
+import os
+import sys
+from types import ModuleType
+from typing import Any
+
+# Pyomo imports these as soon as anything imports SciPy, and seldom uses them.
+_SELDOM_USED = ("scipy.stats", "scipy.integrate", "scipy.spatial")
+
+
+class _StandIn(ModuleType):
+    """It gives way to the real module when anything is asked of it."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") and name not in ("__path__", "__all__"):
+            raise AttributeError(name)
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(importlib.import_module(self.__name__), name)
+
+
+def hasten() -> None:
+    # The matrices are sparse, so more threads only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects that stay, and the collector would walk them again and again.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    for name in _SELDOM_USED:
+        sys.modules.setdefault(name, _StandIn(name))
