@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from models.formulations.readout import state_tables
-from models.nlp.backends import DIVERGED, INFEASIBLE
+from models.nlp.backends import DIVERGED, INFEASIBLE, Run
 from models.nlp.multipliers import Optimum
 from models.nlp.problem import Point
 from models.nlp.screening import Effort, ScreenedSolver
@@ -31,6 +31,7 @@ from models.nlp.ties import open_variables
 from models.opf.diagnosis import Diagnosis, Doctor
 from models.opf.least import least_that_serves
 from models.opf.model import Program
+from models.opf.periods import batch_of_periods, point_of, variables_of
 from models.powerflow.estimates import Estimates
 from models.violations import TOLERANCE_PU, Violation, largest_violation
 from scenarios.case.table import Array, Table
@@ -73,7 +74,7 @@ class Search:
             # The problem is convex, so an elastic solve can prove that nothing else will do.
             if (diagnosis := self.diagnose()).shortfalls:
                 return diagnosis
-        if found := self._first_success(self._attempts(previous)):
+        if found := self._as_a_batch() or self._first_success(self._attempts(previous)):
             return found
         if (diagnosis := diagnosis or self.diagnose()).shortfalls:
             return diagnosis
@@ -85,6 +86,23 @@ class Search:
             f"{verdict} solver found no optimum, so there are no prices.{failures}\n"
             "Run `market check` on the case, or try other solver options."
         )
+
+    def _as_a_batch(self) -> Dispatch | None:
+        program, solver = self._program, self._solver
+        is_plain = program.name == "ac" and not (self._choice.is_stated or program.compiled.added)
+        if not is_plain or (batch := batch_of_periods(program.network)) is None:
+            return None
+        x = variables_of(batch, program)
+        solver.admit_close(program.problem, x)
+        if (
+            point := point_of(batch, program, x, solver.callbacks(program.problem), solver.rows)
+        ) is None:
+            return None
+        optimum, error = examine(solver, program.problem, point, program.compiled.rows("p_balance"))
+        about = {"name": "batch", "strategy": "periods as a batch", "factorisation": None}
+        no_waste = np.zeros(len(program.network.buses), dtype=bool)
+        found = self._accepted(optimum, error, x, no_waste, about)
+        return None if isinstance(found, str) else found
 
     def _suits_piqp(self, previous: Point | None) -> bool:
         if previous is None:
@@ -134,44 +152,54 @@ class Search:
         return tables, largest_violation(program.network, tables, is_ac, program.keeps_limits)
 
     def _try(self, attempt: Attempt) -> Dispatch | None:
-        program, solver = self._program, self._solver
-        run = run_attempt(solver, program.problem, attempt, self._choice, self._effort)
-        failure, self._seems_infeasible = run.message, run.status == INFEASIBLE
+        run = run_attempt(self._solver, self._program.problem, attempt, self._choice, self._effort)
+        self._seems_infeasible = run.status == INFEASIBLE
+        found: Dispatch | str = run.message
         if run.status == DIVERGED:
-            failure = "the cost falls without end; look for a unit or a bid with no limit"
+            found = "the cost falls without end; look for a unit or a bid with no limit"
         if run.converged:
-            balances = program.compiled.rows("p_balance")
-            optimum, error = examine(solver, program.problem, run.point, balances)
-            reluctance = self._least_reluctance(optimum)
-            if attempt.is_bold and self._choice.name == "ipopt" and (reluctance > _RELUCTANT).any():
-                # Only a steady barrier ends where `_without_a_price_setter` can tell.
-                self._failures.append(f"{attempt.name}: it leaves every unit at its minimum")
-                return None
-            can_waste = self._without_a_price_setter(optimum, reluctance)
-            if can_waste.any() and (nudged := self._nudged(attempt, can_waste)):
-                optimum, error = nudged
-            found = optimum.point.x
-            x = self._with_ties_settled(optimum) if error <= STATIONARITY_TOLERANCE else found
-            tables, violation = self._checked(x)
-            if violation.size_pu > TOLERANCE_PU and x is not found:
-                tables, violation = self._checked(x := found)
-            if violation.size_pu > TOLERANCE_PU:
-                failure = f"its answer misses {violation.what} by {violation.size_pu:.2g} p.u."
-            elif not error <= STATIONARITY_TOLERANCE:
-                failure = f"its answer misses the optimality conditions by {error:.2g}"
-            else:
-                report = {
-                    "name": "piqp" if attempt.is_quadratic else self._choice.name,
-                    "options": dict(self._choice.options),
-                    "strategy": attempt.name,
-                    "factorisation": run.factorisation,
-                    "largest_violation_pu": violation.size_pu,
-                    "optimality_error": error,
-                }
-                objective = solver.callbacks(program.problem).objective(x)
-                return Dispatch(program, optimum, x, objective, tables, report, can_waste)
-        self._failures.append(f"{attempt.name}: {failure}")
+            found = self._judged(attempt, run)
+        if isinstance(found, Dispatch):
+            return found
+        self._failures.append(f"{attempt.name}: {found}")
         return None
+
+    def _judged(self, attempt: Attempt, run: Run) -> Dispatch | str:
+        balances = self._program.compiled.rows("p_balance")
+        optimum, error = examine(self._solver, self._program.problem, run.point, balances)
+        reluctance = self._least_reluctance(optimum)
+        # Only a steady barrier ends where `_without_a_price_setter` can tell.
+        if attempt.is_bold and self._choice.name == "ipopt" and (reluctance > _RELUCTANT).any():
+            return "it leaves every unit at its minimum"
+        can_waste = self._without_a_price_setter(optimum, reluctance)
+        if can_waste.any() and (nudged := self._nudged(attempt, can_waste)):
+            optimum, error = nudged
+        x = self._with_ties_settled(optimum) if error <= STATIONARITY_TOLERANCE else optimum.point.x
+        about = {
+            "name": "piqp" if attempt.is_quadratic else self._choice.name,
+            "strategy": attempt.name,
+            "factorisation": run.factorisation,
+        }
+        return self._accepted(optimum, error, x, can_waste, about)
+
+    def _accepted(
+        self, optimum: Optimum, error: float, x: Array, can_waste: Array, about: dict[str, Any]
+    ) -> Dispatch | str:
+        """Or else why not."""
+        tables, violation = self._checked(x)
+        if violation.size_pu > TOLERANCE_PU and x is not optimum.point.x:
+            tables, violation = self._checked(x := optimum.point.x)
+        if violation.size_pu > TOLERANCE_PU:
+            return f"its answer misses {violation.what} by {violation.size_pu:.2g} p.u."
+        if not error <= STATIONARITY_TOLERANCE:
+            return f"its answer misses the optimality conditions by {error:.2g}"
+        report = about | {
+            "options": dict(self._choice.options),
+            "largest_violation_pu": violation.size_pu,
+            "optimality_error": error,
+        }
+        objective = self._solver.callbacks(self._program.problem).objective(x)
+        return Dispatch(self._program, optimum, x, objective, tables, report, can_waste)
 
     def _least_reluctance(self, optimum: Optimum) -> Array:
         """By AC island: how far the price is below what its cheapest unit would charge for more."""

@@ -127,7 +127,9 @@ class Job:
         return chunk
 
     def _price_together(self, feeder: Feeder, snapshots: Snapshots, chunk: Chunk) -> None:
-        batch = clear_batch(feeder, Conditions.of(self.network, snapshots.variations))
+        batch = clear_batch(
+            feeder, Conditions.of(self.network, snapshots.variations, len(snapshots.weight))
+        )
         if not batch.is_optimal.any():
             return
         with np.errstate(all="ignore"):

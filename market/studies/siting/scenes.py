@@ -82,6 +82,6 @@ def scenes_of(plan: Plan, network: Network, likes: Sequence[str | None]) -> Scen
         else snapshots.available_mw[:, plants[like].row] / plants[like].rated_mw
         for like in likes
     ]
-    conditions = Conditions.of(network, snapshots.variations)
+    conditions = Conditions.of(network, snapshots.variations, size)
     weight = snapshots.weight / snapshots.weight.sum()
     return Scenes(conditions, np.column_stack(shares), weight).distinct()

@@ -56,12 +56,12 @@ class Conditions(BySnapshot):
         return all(set(own) <= _VARIABLE.get(name, set()) for name, own in variations.items())
 
     @classmethod
-    def of(cls, network: Network, variations: Variations) -> Self:
+    def of(cls, network: Network, variations: Variations, snapshots: int) -> Self:
         def column(table: str, label: str) -> Array:
             rows = network.tables[table]
             if label in variations.get(table, ()):
                 return variations[table][label][:, rows["row"]]
-            return np.tile(rows[label], (len(variations["loads"]["p_mw"]), 1))
+            return np.tile(rows[label], (snapshots, 1))
 
         demand = np.asfortranarray(column("loads", "p_mw"), dtype=complex)
         demand.imag = column("loads", "q_mvar")

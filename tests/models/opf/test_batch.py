@@ -9,7 +9,7 @@ from models.network import Network
 from models.nlp.small_programs import solve_each
 from models.opf.batch.clearing import clear_batch, feeder_of
 from models.opf.batch.conditions import Conditions
-from tests.helpers import chain_feeder, random_feeder
+from tests.helpers import COMPONENTS, chain_feeder, random_feeder
 
 
 def busy_feeder(seed):
@@ -51,7 +51,7 @@ def busy_feeder(seed):
 def batch_of(case, factors):
     network, loads = Network.of(case), case.loads
     varied = {name: np.outer(factors, loads[name]) for name in ("p_mw", "q_mvar")}
-    return clear_batch(feeder_of(network), Conditions.of(network, {"loads": varied}))
+    return clear_batch(feeder_of(network), Conditions.of(network, {"loads": varied}, len(factors)))
 
 
 def compared(seed, factors):
@@ -124,3 +124,25 @@ def test_small_programs_equal_a_general_solvers():
         )
         np.testing.assert_allclose(own, found.x, atol=1e-5)
         np.testing.assert_allclose(h @ own + g + duals @ a, 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3, 4, 7, 10])
+def test_a_horizon_that_nothing_couples_is_cleared_as_a_batch(seed):
+    case = busy_feeder(seed).configure("horizon", load_pu=np.linspace(0.7, 1.0, 12), step_h=0.5)
+    case = case.update("loads", case.loads.index[0], voll_usd_mwh=5000)
+    batch, alone = market.clear(case), market.clear(case, solver="ipopt")
+    assert (batch.solver["name"], alone.solver["name"]) == ("batch", "ipopt")
+    prices = ["lmp_p", "lmp_q", "vm_pu", "va_deg", *COMPONENTS]
+    np.testing.assert_allclose(batch.buses[prices], alone.buses[prices], atol=1e-4, rtol=0)
+    assert batch.objective == pytest.approx(alone.objective, rel=1e-6)
+    assert batch.generators["is_marginal"].equals(alone.generators["is_marginal"])
+    assert batch.limits["limit"].tolist() == alone.limits["limit"].tolist()
+
+
+def test_a_ramp_that_binds_takes_the_horizon_to_the_solver():
+    unit = {"id": "a", **UNIT, "cost_usd_mw2h": 1, "ramp_up_mw_h": 5}
+    case = chain_feeder(unit, horizon={"load_pu": [0.5] * 6 + [1.0] * 6})
+    assert market.clear(case).solver["name"] == "batch"
+    slow = market.clear(case.update("generators", "a", ramp_up_mw_h=0.1))
+    assert slow.solver["name"] == "ipopt"
+    assert "ramp" in set(slow.limits["kind"])
