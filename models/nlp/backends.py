@@ -18,6 +18,7 @@ from models.nlp.activity import report_activity
 from models.nlp.callbacks import Callbacks
 from models.nlp.interrupts import interrupts_held
 from models.nlp.problem import Array, Point, Problem
+from models.nlp.scaling import Scaling
 
 # The module behind each solver. Both have cyipopt's interface and Ipopt's option names.
 SOLVERS = {"ipopt": "cyipopt", "pounce": "pounce"}
@@ -136,6 +137,7 @@ def run_solver(
     options: Options,
     start: Point | Array,
     go_on: Callable[[Array, float, float], bool],
+    scaling: Scaling | None = None,
 ) -> Run:
     """`go_on` sees each iterate, its infeasibility and the barrier parameter."""
     started = perf_counter()
@@ -150,12 +152,14 @@ def run_solver(
         )
         for name, setting in {**options, **(ma27.OPTIONS if routines else {})}.items():
             _set_option(nlp, name, setting)
+        if scaling:
+            nlp.set_problem_scaling(scaling.objective, None, scaling.rows)
         with ma27.answered_by(routines) if factorisation in (QDLDL, "ma27") else nullcontext():
             x, info = _solve_from(nlp, start)
     report_activity("")
     if routines and routines.has_declined:
         options = {**options, "linear_solver": "mumps"}
-        return run_solver(solver, problem, callbacks, options, start, go_on)
+        return run_solver(solver, problem, callbacks, options, start, go_on, scaling)
     if info["status"] == _OUT_OF_MEMORY:
         raise MemoryError(f"{solver} ran out of memory")
     if limit := _TIME_LIMITS.get(info["status"]):

@@ -15,6 +15,7 @@ from models.nlp.backends import STOPPED, Options, Run, run_solver
 from models.nlp.callbacks import Callbacks
 from models.nlp.problem import Array, Point, Problem
 from models.nlp.quadratic import Quadratic
+from models.nlp.scaling import scaling_at
 
 # A row joins once it has used this share of its range.
 CLOSE = 0.8
@@ -103,8 +104,16 @@ class ScreenedSolver:
         return self._in_rounds(problem, problem.x_start, run, effort)
 
     def solve(
-        self, problem: Problem, start: Point | Array, solver: str, options: Options, effort: Effort
+        self,
+        problem: Problem,
+        start: Point | Array,
+        solver: str,
+        options: Options,
+        effort: Effort,
+        most_iterations: float = np.inf,
     ) -> Run:
+        """`most_iterations` is for all rounds together."""
+        last_iteration = effort.iterations + most_iterations
         skips = cycle((True, False))  # a look at every limit costs as much as the other callbacks
 
         def go_on(x: Array, infeasibility: float, barrier: float) -> bool:
@@ -112,7 +121,13 @@ class ScreenedSolver:
             return is_early or next(skips) or not self._is_violated(problem, x)
 
         def run(own: Problem, callbacks: Callbacks, start: Point | Array, restart: Options) -> Run:
-            return run_solver(solver, own, callbacks, {**options, **restart}, start, go_on)
+            chosen, scaling = {**options, **restart}, None
+            if last_iteration < np.inf:
+                chosen["max_iter"] = int(last_iteration - effort.iterations)
+            if solver == "ipopt" and options.get("nlp_scaling_method") == "user-scaling":
+                x = start.x if isinstance(start, Point) else start
+                scaling = scaling_at(x, own, callbacks, np.isin(self.rows, self._screened))
+            return run_solver(solver, own, callbacks, chosen, start, go_on, scaling)
 
         return self._in_rounds(problem, start, run, effort)
 

@@ -38,6 +38,7 @@ _BOLD: Options = {
     "corrector_type": "affine",
     "dual_inf_tol": STATIONARITY_TOLERANCE,
 }
+_MOST_BOLD_ITERATIONS = 250
 _ABOUT_THE_BARRIER = ("mu_", "barrier_", "mehrotra_")
 _STURDY: Options = {"max_iter": 600, "bound_relax_factor": 1e-8}
 _POUNCE_REFUSES = re.compile(r"option (.*?)=.*OPTION_INVALID", re.DOTALL)
@@ -61,7 +62,7 @@ class SolverChoice:
 
 @dataclass(frozen=True)
 class Attempt:
-    """Ipopt alone has a factorisation that does not pivot, and bold steps."""
+    """`pivots`, `is_bold` and `scales_limits` bear on Ipopt alone."""
 
     name: str
     start: Point | Array
@@ -69,6 +70,7 @@ class Attempt:
     screen: bool = True
     pivots: bool = True
     is_bold: bool = False
+    scales_limits: bool = False
     is_quadratic: bool = False  # for PIQP, which takes no start, and none of Ipopt's options
 
 
@@ -86,7 +88,14 @@ def first_attempts(previous: Point | None, best: Callable[[], Array]) -> Iterato
     if previous is not None:
         warm = {**_TUNED, **warm_options(1e-6, 1e-6), "max_iter": 30}
         yield Attempt("warm start", previous, warm, pivots=False)
-    yield Attempt("estimated start", best(), _TUNED, pivots=False, is_bold=True)
+    yield Attempt("estimated start", best(), _TUNED, pivots=False, is_bold=True, scales_limits=True)
+
+
+def level_attempt(level: Array) -> Attempt:
+    """For a market whose dispatch the limits decide, from a start that passes none of them."""
+    # Rounding may keep the barrier's own problems from being solved any closer.
+    options = {**_TUNED, "barrier_tol_factor": 100.0}
+    return Attempt("level start", level, options, screen=False, pivots=False, scales_limits=True)
 
 
 def steady_attempt(best: Array) -> Attempt:
@@ -116,8 +125,11 @@ def _for_ipopt(attempt: Attempt, stated: Options) -> Options:
     if attempt.is_bold and not any(name.startswith(_ABOUT_THE_BARRIER) for name in stated):
         options |= _BOLD
     if not attempt.pivots and ma27.may_serve(stated):
-        # It refines its own answers.
-        options |= {"linear_solver": QDLDL, "fast_step_computation": "yes"}
+        options["linear_solver"] = QDLDL
+        if attempt.screen:  # it refines its own answers, which is enough until an attempt fails
+            options["fast_step_computation"] = "yes"
+    if attempt.scales_limits and not any(name.startswith("nlp_scaling") for name in stated):
+        options["nlp_scaling_method"] = "user-scaling"
     return options
 
 
@@ -134,15 +146,19 @@ def run_attempt(
     if (problem.x_lower < problem.x_upper).sum() == (problem.row_lower == problem.row_upper).sum():
         own, attempt = {"nlp_scaling_method": "none"}, replace(attempt, pivots=True, is_bold=False)
     if choice.name == "ipopt":
-        own = {**own, **_for_ipopt(attempt, choice.options)}
+        own = {**_for_ipopt(attempt, choice.options), **own}
     # Unscaled, in $/h, so that one very dear offer cannot coarsen all the other prices. Rounding
     # grows with the size of a problem, so a small one can be held to more.
     slack = min(1e-6, 3e-11 * len(problem.x_start))
     slackness = {"compl_inf_tol": slack, "acceptable_compl_inf_tol": 3 * slack}
     options = {**_ALWAYS, **slackness, **attempt.options, **own, **choice.options}
+    is_limited = "mu_oracle" in own and "max_iter" not in choice.options
+    most_iterations = _MOST_BOLD_ITERATIONS if is_limited else np.inf
     while True:
         try:
-            return solver.solve(problem, attempt.start, choice.name, options, effort)
+            return solver.solve(
+                problem, attempt.start, choice.name, options, effort, most_iterations
+            )
         except RuntimeError as error:
             # Ipopt refuses an option as it is set. pounce waits until the solve begins.
             refused = _POUNCE_REFUSES.match(str(error))

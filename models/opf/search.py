@@ -21,6 +21,7 @@ from models.nlp.solve import (
     examine,
     first_attempts,
     last_attempts,
+    level_attempt,
     plain_attempt,
     quadratic_attempt,
     run_attempt,
@@ -64,7 +65,7 @@ class Search:
     ) -> None:
         self._program, self._solver, self._choice, self._effort = program, solver, choice, effort
         self._failures: list[str] = []
-        self._seems_infeasible = False
+        self._latest: Run | None = None
 
     def run(self, previous: Point | None) -> Dispatch | Diagnosis:
         problem, diagnosis = self._program.problem, None
@@ -111,9 +112,14 @@ class Search:
 
     def _attempts(self, previous: Point | None) -> Iterator[Attempt]:
         yield from first_attempts(previous, lambda: self._starts[0])
-        if self._choice.name == "ipopt" and not self._seems_infeasible:
-            yield steady_attempt(self._starts[0])
-        yield plain_attempt(self._starts[1])
+        (best, plain), first = self._starts, self._latest
+        if self._choice.name == "ipopt" and first and first.status != INFEASIBLE:
+            if not first.converged:
+                level, va = best.copy(), self._program.compiled.columns("va")
+                level[va] = plain[va]
+                yield level_attempt(level)
+            yield steady_attempt(best)
+        yield plain_attempt(plain)
 
     def diagnose(self) -> Diagnosis:
         return Doctor(self._program, self._choice).diagnose(self._starts[0])
@@ -153,7 +159,7 @@ class Search:
 
     def _try(self, attempt: Attempt) -> Dispatch | None:
         run = run_attempt(self._solver, self._program.problem, attempt, self._choice, self._effort)
-        self._seems_infeasible = run.status == INFEASIBLE
+        self._latest = run
         found: Dispatch | str = run.message
         if run.status == DIVERGED:
             found = "the cost falls without end; look for a unit or a bid with no limit"
