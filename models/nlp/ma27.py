@@ -30,7 +30,7 @@ OPTIONS = {"linear_solver": "ma27", "linear_system_scaling": "none"}
 _INFO_SIZE, _FLAG, _REALS_NEEDED, _INTEGERS_NEEDED, _NEGATIVE_PIVOTS = 20, 0, 4, 5, 14
 _SINGULAR, _FATAL = -5, -1
 # With more fill than this, MUMPS's dense fronts are the faster.
-_MOST_WORK_PER_ROW = 8000
+_MOST_WORK_PER_ROW = 6000
 _ABOUT_FACTORISING = (
     "linear_solver",
     "linear_system_scaling",
