@@ -43,14 +43,15 @@ class Matpower:
         )
         self.run("case9")
 
-    def run(self, path, load_factor=1.0):
+    def run(self, path, load_factor=1.0, command="runopf"):
         """Seconds, the objective, and whether it reports success."""
         self._octave.stdin.write(
-            f"c = loadcase('{path}'); c.bus(:, 3:4) *= {load_factor}; tic; r = runopf(c, quiet); "
+            f"c = loadcase('{path}'); c.bus(:, 3:4) *= {load_factor};"
+            f"tic; r = {command}(c, quiet); "
             "printf('%f %f %d\\n', toc, r.f, r.success); fflush(stdout);\n"
         )
         self._octave.stdin.flush()
-        return tuple(map(float, self._octave.stdout.readline().split()))
+        return tuple(map(float, self._octave.stdout.readline().replace("NA", "nan").split()))
 
     def close(self):
         self._octave.communicate("exit\n")

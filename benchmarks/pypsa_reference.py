@@ -14,26 +14,31 @@ from tests.helpers import DATA
 
 
 def as_pypsa(case):
-    network, profile = pypsa.Network(), np.array(case.horizon.load_pu)
+    """Without phase shifts, shunts, angle limits and constant costs."""
+    network, profile = pypsa.Network(), np.array(case.horizon.load_pu or [1.0])
     network.set_snapshots(range(len(profile)))
     network.add("Bus", case.buses.index.astype(str))
-    for id_, line in case.branches.iterrows():
-        ends = {"bus0": str(line["from_bus"]), "bus1": str(line["to_bus"])}
-        network.add(
-            "Line", id_, **ends, x=line["x_pu"] * line["tap_ratio"], s_nom=line["rating_mva"]
-        )
-    for id_, load in case.loads.iterrows():
-        network.add("Load", id_, bus=str(load["bus"]), p_set=pd.Series(load["p_mw"] * profile))
-    for id_, unit in case.generators.query("p_max_mw > 0").iterrows():
-        size = unit["p_max_mw"]
-        ramps = {f"ramp_limit_{way}": unit[f"ramp_{way}_mw_h"] / size for way in ("up", "down")}
-        ramps = {name: share for name, share in ramps.items() if np.isfinite(share)}
-        offer = {
-            "p_nom": size,
-            "p_min_pu": unit["p_min_mw"] / size,
-            "marginal_cost": unit["cost_usd_mwh"],
-        }
-        network.add("Generator", id_, bus=str(unit["bus"]), **offer, **ramps)
+    lines, loads, units = (
+        rows[rows["in_service"]] for rows in (case.branches, case.loads, case.generators)
+    )
+    ends = {"bus0": lines["from_bus"].astype(str), "bus1": lines["to_bus"].astype(str)}
+    reactance = lines["x_pu"] * lines["tap_ratio"]
+    network.add("Line", lines.index, **ends, x=reactance, s_nom=lines["rating_mva"])
+    demand = pd.DataFrame(np.outer(profile, loads["p_mw"]), columns=loads.index)
+    network.add("Load", loads.index, bus=loads["bus"].astype(str), p_set=demand)
+    size = units[["p_min_mw", "p_max_mw"]].abs().max(axis=1)
+    units, size = units[size > 0], size[size > 0]
+    ramps = {f"ramp_limit_{way}": units[f"ramp_{way}_mw_h"] / size for way in ("up", "down")}
+    network.add(
+        "Generator",
+        units.index,
+        bus=units["bus"].astype(str),
+        p_nom=size,
+        p_min_pu=units["p_min_mw"] / size,
+        p_max_pu=units["p_max_mw"] / size,
+        marginal_cost=units["cost_usd_mwh"],
+        **{name: share.where(np.isfinite(share)) for name, share in ramps.items()},
+    )
     for id_, store in case.storage.iterrows():
         size = store["discharge_max_mw"]
         network.add(

@@ -16,10 +16,19 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 
 import market
+from market.pricing.rules import RULES
 from market.runtime.memory.peak import peak_memory_mb
+from market.studies.simulation.job import Job
+from models.nlp.solve import SolverChoice
 from scenarios.timelines import plan_of
 
 CASE = market.load("feeder69-wind-solar")
+UNIT = {"q_min_mvar": -0.3, "q_max_mvar": 0.3}
+DISPATCHED = (
+    CASE.add("generators", id="a", bus=61, p_max_mw=1.5, cost_usd_mwh=42, cost_usd_mw2h=4, **UNIT)
+    .add("generators", id="b", bus=21, p_max_mw=0.8, cost_usd_mwh=38, cost_usd_mw2h=6, **UNIT)
+    .update("buses", list(range(2, 70)), vm_min_pu=0.96)
+)
 SNAPSHOTS, REPEATS = 10_000, 7
 
 
@@ -90,8 +99,8 @@ def power_grid_model_runs():
     return {method: run(method) for method in ("newton_raphson", "iterative_current")}
 
 
-def ours(rules, samples=SNAPSHOTS, out=None):
-    simulation = market.simulate(CASE, rules, samples=samples, workers=1, out=out)
+def ours(rules, samples=SNAPSHOTS, out=None, case=CASE):
+    simulation = market.simulate(case, rules, samples=samples, workers=1, out=out)
     assert simulation.snapshots["batch"] == samples, simulation.snapshots
     return simulation
 
@@ -117,6 +126,7 @@ def main():
         np.testing.assert_allclose(run().mean(axis=0), mean_vm, atol=1e-7)
     theirs = list(runs)
     runs |= {"ours, lmp": lambda: ours(["lmp"]), "ours, five rules": lambda: ours(None)}
+    runs["ours, dispatched"] = lambda: ours(["lmp"], case=DISPATCHED)
     rounds = [{name: timed(run) for name, run in runs.items()} for _ in range(REPEATS)]
     seconds = {name: median(one[name] for one in rounds) for name in runs}
     fastest = min(seconds[name] for name in theirs)
@@ -124,6 +134,12 @@ def main():
         print(
             f"{name:18} {own:6.3f} s  {own / fastest:5.2f} times the fastest (target for lmp: 1.5)"
         )
+    job = Job(DISPATCHED, plan_of(DISPATCHED), {"lmp": RULES["lmp"]}, SolverChoice())
+    binds = job.run(0).values["lmp"]["vm_pu"].min(axis=1) < 0.96 + 1e-7
+    print(
+        f"With two units to dispatch, and a voltage limit that binds in {binds.mean():.0%}: "
+        f"{seconds['ours, dispatched'] / seconds['ours, lmp']:.1f} times a mere power flow"
+    )
     few, many = (
         json.loads(subprocess.check_output([sys.executable, __file__, str(samples)]))
         for samples in (SNAPSHOTS, 10 * SNAPSHOTS)

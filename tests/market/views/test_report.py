@@ -12,13 +12,9 @@ import pytest
 import market
 from market.views.report import layout
 from market.views.report.layout import positions
-from tests.helpers import invoke
+from tests.helpers import OFFLINE_FLAGS, invoke
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-OFFLINE_FLAGS = (
-    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
-)
 HOSTILE = ["</script><b>x", "=1+1"]
 
 
