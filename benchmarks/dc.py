@@ -9,6 +9,7 @@ from benchmarks.against_other_tools import Matpower  # first, as it sets the thr
 
 # isort: split
 import logging
+import multiprocessing
 from statistics import median
 from time import perf_counter
 
@@ -24,6 +25,7 @@ from scenarios.catalogue import find_named
 from tests.day_cases import storage_and_ramps
 
 CASES, REPEATS = ("case118_ieee", "case2869_pegase", "case9241_pegase"), 3
+PYPSA_LIMIT_S = 60
 QUIET = {
     "log_to_console": False,
     "solver_options": {"threads": 1},
@@ -43,6 +45,15 @@ def as_pypsa_can_state_it(case):
 
 
 def pypsa_seconds(case, objective):
+    """Infinite where it takes too long."""
+    with multiprocessing.Pool(1) as pool:
+        try:
+            return pool.apply_async(run_pypsa, (case, objective)).get(PYPSA_LIMIT_S)
+        except multiprocessing.TimeoutError:
+            return np.inf
+
+
+def run_pypsa(case, objective):
     network, outages = as_pypsa(case), case.settings.contingencies
     if case.settings.n_minus_1:
         secured = network.optimize.optimize_security_constrained
@@ -72,7 +83,8 @@ def secure_day():
 
 
 def row(name, *seconds):
-    cells = ("-" if own is None else f"{own:.2f}" for own in seconds)
+    words = {None: "-", np.inf: f"over {PYPSA_LIMIT_S}"}
+    cells = (words.get(own) or f"{own:.3f}" for own in seconds)
     print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
@@ -88,7 +100,9 @@ def against_other_tools():
             theirs, objective, success = matpower.run(find_named(name), command="rundcopf")
             assert not success or abs(result.objective / objective - 1) < 1e-6
             by_ipopt, _ = timed(market.clear, case, solver="ipopt")
-            rounds.append((ours, by_ipopt, theirs, pypsa_seconds(plain, plain_objective)))
+            is_hopeless = rounds and rounds[-1][-1] == np.inf
+            pypsa = np.inf if is_hopeless else pypsa_seconds(plain, plain_objective)
+            rounds.append((ours, by_ipopt, theirs, pypsa))
         row(name + " (`rundcopf` fails)" * (not success), *map(median, zip(*rounds, strict=True)))
     matpower.close()
     day, rounds = secure_day(), []
@@ -138,6 +152,7 @@ def insecure():
 def main():
     logging.disable(logging.WARNING)
     market.clear("case5_pjm", model="dc")  # imports
+    as_pypsa(market.load("case5_pjm")).optimize(**QUIET)
     against_other_tools()
     solvers_alone()
     runs = {

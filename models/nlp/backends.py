@@ -145,7 +145,8 @@ def run_solver(
     lb, ub, cl, cu = (np.clip(bound, -_NO_BOUND, _NO_BOUND) for bound in bounds)
     factorisation = str(options.get("linear_solver", "mumps")) if solver == "ipopt" else None
     with interrupts_held() as raised, _output.to_stderr():
-        routines = ma27.Routines(len(cl), raised) if factorisation == QDLDL else None
+        is_ours = factorisation == QDLDL and ma27.is_available()
+        routines = ma27.Routines(len(cl), raised) if is_ours else None
         watched = _Watched(solver, problem, callbacks, go_on, raised)
         nlp = load_solver(solver).Problem(
             n=len(lb), m=len(cl), problem_obj=watched, lb=lb, ub=ub, cl=cl, cu=cu

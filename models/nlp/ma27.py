@@ -128,12 +128,16 @@ def _set_functions() -> Any:
     return function
 
 
+def is_available() -> bool:
+    return _set_functions() is not None
+
+
 def may_serve(options: Mapping[str, object]) -> bool:
     """Whether Ipopt can take our routines, and the user has not asked for another factorisation."""
     if os.environ.get("NODAL_MARKET_QDLDL") == "0":
         return False
     is_chosen = any(name.startswith(_ABOUT_FACTORISING) for name in options)
-    return not is_chosen and _set_functions() is not None
+    return not is_chosen and is_available()
 
 
 class _Turns:

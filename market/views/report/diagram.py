@@ -13,6 +13,9 @@ from market.views.report.style import FAINT, INK, colour_scale, figure, label, r
 from scenarios.case.table import Array, Table
 
 _MOST_LABELS = 130
+_MARGIN = {"l": 8, "r": 8, "t": 34, "b": 8}
+# To fit the margins to the colour bar, Plotly would draw every marker a second time.
+_FIXED_MARGIN = _MARGIN | {"r": 130, "autoexpand": False}
 _CONGESTED = "#CC3311"
 
 
@@ -151,7 +154,7 @@ class Diagram:
             {"visible": False},
             {"visible": False, **({"scaleanchor": "x"} if self._is_map else {})},
             height,
-            margin={"l": 8, "r": 8, "t": 34, "b": 8},
+            margin=_MARGIN if size <= _MOST_LABELS else _FIXED_MARGIN,
         )
 
 

@@ -8,6 +8,7 @@ from types import ModuleType
 
 import numpy as np
 import pytest
+from pyomo.core import Constraint
 
 import market
 from market.clearing import solvers
@@ -149,3 +150,32 @@ def test_a_saved_simulation_with_numpy_options_resumes(tmp_path):
     )
     again = market.simulate("feeder33-wind", ["lmp"], out=tmp_path, solver_options={"max_iter": 90})
     assert again.to_dict()["resumed_chunks"] == 1
+
+
+@pytest.mark.parametrize("name", ["case118_ieee", "case24_ieee_rts__api", "rts24-day-ahead"])
+def test_a_dc_market_goes_to_piqp_unless_a_solver_or_an_option_is_named(name):
+    result, named = (
+        market.clear(name, model="dc"),
+        market.clear(name, model="dc", solver=default_solver()),
+    )
+    assert (result.solver["name"], named.solver["name"]) == ("piqp", default_solver())
+    for table, columns in {
+        "buses": ["lmp_p", "lmp_low", "lmp_high"],
+        "generators": ["p_mw"],
+    }.items():
+        found, expected = (getattr(own, table)[columns] for own in (result, named))
+        np.testing.assert_allclose(found, expected, atol=1e-3, rtol=0)
+    optioned = market.clear("case5_pjm", model="dc", solver_options={"max_iter": 99})
+    assert optioned.solver["name"] == default_solver()
+
+
+def test_a_dc_market_that_is_no_convex_quadratic_program_does_not():
+    units = [
+        {"bus": 1, "p_max_mw": 200, "cost_usd_mwh": 10},
+        {"bus": 2, "p_max_mw": 200, "cost_usd_mwh": 40},
+    ]
+    problem = market.formulate(two_buses(generators=units), model="dc")
+    problem.model.round_cap = Constraint(expr=problem.flow_mw("B1") ** 2 <= 60**2)
+    result = problem.clear()
+    assert result.solver["name"] == default_solver()
+    assert result.generators["p_mw"].tolist() == pytest.approx([60, 40], abs=1e-5)

@@ -265,3 +265,9 @@ def test_a_voltage_remedy_is_that_of_the_ordinary_power_flow(vm_min_pu, load_fac
     with pytest.raises(market.InfeasibleError) as caught:
         market.clear(chain_feeder(vm_min_pu=vm_min_pu).scale_loads(load_factor))
     assert caught.value.shortfalls[0].amount == pytest.approx(vm_min_pu - lowest_pu, abs=1e-6)
+
+
+def test_a_range_that_stands_for_no_limit_starts_near_zero():
+    wide = {"p_min_mw": -9999, "p_max_mw": 9999, "q_min_mvar": -9999, "q_max_mvar": 9999}
+    model = market.formulate(two_buses(generators=[{"bus": 1, "cost_usd_mwh": 10, **wide}])).model
+    assert [model.pg["G1"].value, model.qg["G1"].value] == [0, 0]
