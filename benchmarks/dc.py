@@ -10,6 +10,7 @@ from benchmarks.against_other_tools import Matpower  # first, as it sets the thr
 # isort: split
 import logging
 import multiprocessing
+import warnings
 from statistics import median
 from time import perf_counter
 
@@ -44,13 +45,33 @@ def as_pypsa_can_state_it(case):
     return case.replace(branches=lines, buses=case.buses.assign(shunt_mw=0.0))
 
 
-def pypsa_seconds(case, objective):
-    """Infinite where it takes too long."""
-    with multiprocessing.Pool(1) as pool:
+class Pypsa:
+    """In a process of its own, so that it can be stopped. A forked one would hang."""
+
+    def __init__(self):
+        self._pool = None
+
+    def seconds(self, case, objective):
+        """Infinite where it takes too long."""
+        if self._pool is None:
+            self._pool = multiprocessing.get_context("spawn").Pool(1)
+            self._pool.apply(warm_up)
         try:
-            return pool.apply_async(run_pypsa, (case, objective)).get(PYPSA_LIMIT_S)
+            return self._pool.apply_async(run_pypsa, (case, objective)).get(PYPSA_LIMIT_S)
         except multiprocessing.TimeoutError:
+            self.close()
             return np.inf
+
+    def close(self):
+        if self._pool is not None:
+            self._pool.terminate()
+        self._pool = None
+
+
+def warm_up():
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    as_pypsa(market.load("case5_pjm")).optimize(**QUIET)
 
 
 def run_pypsa(case, objective):
@@ -90,7 +111,7 @@ def row(name, *seconds):
 
 def against_other_tools():
     print("| Case | Ours | Ours by Ipopt | `rundcopf` | PyPSA |\n|---|---|---|---|---|")
-    matpower = Matpower()
+    matpower, pypsa = Matpower(), Pypsa()
     for name in CASES:
         case, rounds = market.load(name).configure(model="dc"), []
         plain = as_pypsa_can_state_it(case)
@@ -101,17 +122,18 @@ def against_other_tools():
             assert not success or abs(result.objective / objective - 1) < 1e-6
             by_ipopt, _ = timed(market.clear, case, solver="ipopt")
             is_hopeless = rounds and rounds[-1][-1] == np.inf
-            pypsa = np.inf if is_hopeless else pypsa_seconds(plain, plain_objective)
-            rounds.append((ours, by_ipopt, theirs, pypsa))
+            by_pypsa = np.inf if is_hopeless else pypsa.seconds(plain, plain_objective)
+            rounds.append((ours, by_ipopt, theirs, by_pypsa))
         row(name + " (`rundcopf` fails)" * (not success), *map(median, zip(*rounds, strict=True)))
     matpower.close()
     day, rounds = secure_day(), []
     for _ in range(REPEATS):
         ours, result = timed(market.clear, day)
         by_ipopt, _ = timed(market.clear, day, solver="ipopt")
-        rounds.append((ours, by_ipopt, pypsa_seconds(day, result.objective)))
+        rounds.append((ours, by_ipopt, pypsa.seconds(day, result.objective)))
     ours, by_ipopt, theirs = map(median, zip(*rounds, strict=True))
     row("A day of 118 buses, with storage and N-1", ours, by_ipopt, None, theirs)
+    pypsa.close()
 
 
 def by_highs(program, method):
@@ -150,9 +172,7 @@ def insecure():
 
 
 def main():
-    logging.disable(logging.WARNING)
     market.clear("case5_pjm", model="dc")  # imports
-    as_pypsa(market.load("case5_pjm")).optimize(**QUIET)
     against_other_tools()
     solvers_alone()
     runs = {

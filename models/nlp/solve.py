@@ -84,11 +84,20 @@ def quadratic_attempt(problem: Problem, scales_cost: bool = True) -> Attempt:
     )
 
 
-def first_attempts(previous: Point | None, best: Callable[[], Array]) -> Iterator[Attempt]:
+def first_attempts(
+    previous: Point | None, best: Callable[[], Array], has_squared_limits: bool
+) -> Iterator[Attempt]:
     if previous is not None:
         warm = {**_TUNED, **warm_options(1e-6, 1e-6), "max_iter": 30}
         yield Attempt("warm start", previous, warm, pivots=False)
-    yield Attempt("estimated start", best(), _TUNED, pivots=False, is_bold=True, scales_limits=True)
+    yield Attempt(
+        "estimated start",
+        best(),
+        _TUNED,
+        pivots=False,
+        is_bold=True,
+        scales_limits=has_squared_limits,
+    )
 
 
 def level_attempt(level: Array) -> Attempt:

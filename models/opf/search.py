@@ -111,7 +111,7 @@ class Search:
         return suits_piqp(self._solver, self._program.problem, self._choice)
 
     def _attempts(self, previous: Point | None) -> Iterator[Attempt]:
-        yield from first_attempts(previous, lambda: self._starts[0])
+        yield from first_attempts(previous, lambda: self._starts[0], self._program.name == "ac")
         (best, plain), first = self._starts, self._latest
         if self._choice.name == "ipopt" and first and first.status != INFEASIBLE:
             if not first.converged:

@@ -4,6 +4,7 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const selector = document.getElementById("rule");
 const FIRST_ROWS = 12;
 const MORE_ROWS = 500;
+const MOST_BUSY_MS = 700;
 
 function draw(element) {
   const chart = data.charts[element.dataset.name];
@@ -19,9 +20,13 @@ function draw(element) {
 async function drawCharts(everything) {
   delete document.body.dataset.drawn;
   for (const label of document.querySelectorAll(".rule-name")) label.textContent = selector.value;
+  let nextPause = 0;
   for (const element of document.querySelectorAll(".chart")) {
     if (everything || !data.charts[element.dataset.name].figure) await draw(element);
-    await new Promise((resume) => setTimeout(resume)); // lets the page answer in between
+    if (performance.now() > nextPause) {
+      await new Promise((resume) => setTimeout(resume)); // lets the page answer, but costs a paint
+      nextPause = performance.now() + MOST_BUSY_MS;
+    }
   }
   document.body.dataset.drawn = selector ? selector.value : "all";
 }
