@@ -1,9 +1,8 @@
-"""Solve a compiled model: the tuned attempt first, then sturdier ones."""
+"""Run one attempt at a compiled model, and examine its answer."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -11,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from models.nlp import ma27
+from models.nlp.attempts import Attempt
 from models.nlp.backends import QDLDL, SOLVERS, BadOptionError, Options, Run, load_solver
 from models.nlp.multipliers import Optimum, binding_side
 from models.nlp.problem import Array, Point, Problem
-from models.nlp.screening import Effort, ScreenedSolver, warm_options
+from models.nlp.screening import Effort, ScreenedSolver
 
 STATIONARITY_TOLERANCE = 1e-6
 
@@ -30,7 +30,6 @@ _ALWAYS: Options = {
     "bound_relax_factor": 1e-10,
 }
 _IPOPT: Options = {"option_file_name": "", "mumps_pivot_order": 0, "mumps_permuting_scaling": 0}
-_TUNED: Options = {"max_iter": 200, "min_refinement_steps": 0, "obj_scaling_factor": 0.1}
 # Mehrotra's predictor and corrector take about half as many iterations as a steady barrier.
 _BOLD: Options = {
     "mu_strategy": "adaptive",
@@ -40,7 +39,6 @@ _BOLD: Options = {
 }
 _MOST_BOLD_ITERATIONS = 250
 _ABOUT_THE_BARRIER = ("mu_", "barrier_", "mehrotra_")
-_STURDY: Options = {"max_iter": 600, "bound_relax_factor": 1e-8}
 _POUNCE_REFUSES = re.compile(r"option (.*?)=.*OPTION_INVALID", re.DOTALL)
 
 
@@ -60,68 +58,8 @@ class SolverChoice:
     is_stated: bool = False  # by the user. If not, a quadratic program goes to PIQP first
 
 
-@dataclass(frozen=True)
-class Attempt:
-    """`pivots`, `is_bold` and `scales_limits` bear on Ipopt alone."""
-
-    name: str
-    start: Point | Array
-    options: Options
-    screen: bool = True
-    pivots: bool = True
-    is_bold: bool = False
-    scales_limits: bool = False
-    is_quadratic: bool = False  # for PIQP, which takes no start, and none of Ipopt's options
-
-
 def suits_piqp(solver: ScreenedSolver, problem: Problem, choice: SolverChoice) -> bool:
     return not choice.is_stated and solver.is_convex_quadratic(problem)
-
-
-def quadratic_attempt(problem: Problem, scales_cost: bool = True) -> Attempt:
-    return Attempt(
-        "quadratic program", problem.x_start, {"scales_cost": scales_cost}, is_quadratic=True
-    )
-
-
-def first_attempts(
-    previous: Point | None, best: Callable[[], Array], has_squared_limits: bool
-) -> Iterator[Attempt]:
-    if previous is not None:
-        warm = {**_TUNED, **warm_options(1e-6, 1e-6), "max_iter": 30}
-        yield Attempt("warm start", previous, warm, pivots=False)
-    yield Attempt(
-        "estimated start",
-        best(),
-        _TUNED,
-        pivots=False,
-        is_bold=True,
-        scales_limits=has_squared_limits,
-    )
-
-
-def level_attempt(level: Array) -> Attempt:
-    """For a market whose dispatch the limits decide, from a start that passes none of them."""
-    # Rounding may keep the barrier's own problems from being solved any closer.
-    options = {**_TUNED, "barrier_tol_factor": 100.0}
-    return Attempt("level start", level, options, screen=False, pivots=False, scales_limits=True)
-
-
-def steady_attempt(best: Array) -> Attempt:
-    return Attempt("steady barrier", best, _TUNED)
-
-
-def plain_attempt(plain: Array) -> Attempt:
-    return Attempt("plain start", plain, {**_STURDY, "max_iter": 300})
-
-
-def last_attempts(feasible: Array | None, best: Array) -> Iterator[Attempt]:
-    """For a problem that has failed so far without seeming infeasible."""
-    if feasible is not None:
-        yield Attempt("feasible start", feasible, _STURDY, screen=False)
-    cautious = {**_STURDY, "mu_strategy": "adaptive", "bound_push": 0.1, "bound_frac": 0.1}
-    yield Attempt("adaptive barrier", best, cautious, screen=False)
-    yield Attempt("no scaling", best, {**_STURDY, "nlp_scaling_method": "none"}, screen=False)
 
 
 def may_skip_pivoting(choice: SolverChoice) -> bool:

@@ -16,17 +16,11 @@ import numpy as np
 
 from models.formulations.coupling import ramp_hours
 from models.formulations.declare import REQUIREMENTS, Limit
+from models.nlp.attempts import Attempt, quadratic_attempt
 from models.nlp.elastic import Elastic
 from models.nlp.problem import Problem
 from models.nlp.screening import Effort, ScreenedSolver
-from models.nlp.solve import (
-    Attempt,
-    SolverChoice,
-    may_skip_pivoting,
-    quadratic_attempt,
-    run_attempt,
-    suits_piqp,
-)
+from models.nlp.solve import SolverChoice, may_skip_pivoting, run_attempt, suits_piqp
 from models.opf.limits import Placed, describe
 from models.opf.model import Program
 from models.physics import dc_flows_mw

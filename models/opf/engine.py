@@ -18,10 +18,11 @@ from models.nlp.problem import Point
 from models.nlp.screening import Effort, ScreenedSolver
 from models.nlp.solve import SolverChoice
 from models.opf.diagnosis import Diagnosis
+from models.opf.judge import Dispatch
 from models.opf.model import Formulation, OpfModel, Program
 from models.opf.preflight import require_clearable
 from models.opf.pricing import priced
-from models.opf.search import Dispatch, Search
+from models.opf.search import Search
 from models.solution import ModelName, Solution
 from scenarios.case.table import Table
 from scenarios.errors import InputError, SolverError

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from models.network import Network
 from models.nlp.callbacks import Callbacks
@@ -17,7 +18,7 @@ from models.opf.model import Program
 
 # With fewer, Ipopt is as quick.
 _FEWEST_PERIODS = 12
-_WRONG_SIGN = 1e-7
+_WRONG_SIGN, _SHARED = 1e-7, 1e-12
 
 
 def batch_of_periods(network: Network) -> Batch | None:
@@ -75,8 +76,11 @@ def point_of(
     left_over = -(callbacks.gradient(x) + jacobian.T @ multipliers[rows])
     if len(limits):
         slopes = jacobian[limits][:, side == 0]
+        gram = slopes @ slopes.T
+        # A line's two ends may state one limit twice. Then they share its multiplier.
+        gram += sparse.diags_array(_SHARED * gram.diagonal())
         try:
-            fitted = lu_factors(slopes @ slopes.T).solve(slopes @ left_over[side == 0])
+            fitted = lu_factors(gram).solve(slopes @ left_over[side == 0])
         except RuntimeError:
             return None
         multipliers[rows[limits]] = fitted

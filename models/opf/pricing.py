@@ -14,10 +14,10 @@ from models.nlp.freedom import Ranges
 from models.nlp.multipliers import LostAccuracyError, Multipliers, Priced
 from models.nlp.problem import Point
 from models.opf.components import Decomposition
+from models.opf.judge import Dispatch
 from models.opf.limits import binding_limits
 from models.opf.model import Program
 from models.opf.ranges import ACTIVE, PriceName, is_unique, range_columns, range_warnings
-from models.opf.search import Dispatch
 from models.opf.warnings import dc_line_warnings, network_warnings, shedding_warnings
 from models.powerflow.losses import BalancedLosses
 from models.solution import Solution

@@ -10,8 +10,8 @@ import numpy as np
 from models.opf.contingencies import Contingencies
 from models.opf.diagnosis import Diagnosis
 from models.opf.engine import Opf
+from models.opf.judge import Dispatch
 from models.opf.model import Program
-from models.opf.search import Dispatch
 from models.solution import Solution
 from models.violations import TOLERANCE_PU
 from scenarios.case.table import Array, Table

@@ -1,62 +1,29 @@
-"""Attempts at one solve. An answer counts only once our own checks have passed it."""
+"""Attempts at one solve, the quickest first."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
 
-import numpy as np
-
-from models.formulations.readout import state_tables
-from models.nlp.backends import DIVERGED, INFEASIBLE, Run
-from models.nlp.multipliers import Optimum
-from models.nlp.problem import Point
-from models.nlp.screening import Effort, ScreenedSolver
-from models.nlp.solve import (
-    STATIONARITY_TOLERANCE,
+from models.nlp.attempts import (
     Attempt,
-    SolverChoice,
-    examine,
-    first_attempts,
+    bold_attempt,
     last_attempts,
     level_attempt,
     plain_attempt,
     quadratic_attempt,
-    run_attempt,
     steady_attempt,
-    suits_piqp,
+    warm_attempt,
 )
-from models.nlp.ties import open_variables
+from models.nlp.backends import DIVERGED, INFEASIBLE, Run
+from models.nlp.problem import Point
+from models.nlp.screening import Effort, ScreenedSolver
+from models.nlp.solve import SolverChoice, run_attempt, suits_piqp
 from models.opf.diagnosis import Diagnosis, Doctor
-from models.opf.least import least_that_serves
+from models.opf.judge import Dispatch, Judge
 from models.opf.model import Program
 from models.opf.periods import batch_of_periods, point_of, variables_of
-from models.powerflow.estimates import Estimates
-from models.violations import TOLERANCE_PU, Violation, largest_violation
-from scenarios.case.table import Array, Table
+from models.opf.starts import Starts
 from scenarios.errors import SolverError
-
-# The merit order ignores losses and congestion, so it admits limits from further off.
-_CLOSE_AT_MERIT_ORDER = 0.6
-_SAME_COST, _SAME_USD = 1e-8, 1e-5
-# Less than counts as leaving a bound, and far more than the barrier's own slack.
-_NUDGE_PU = 5e-8
-_RELUCTANT = 1e-4
-
-
-@dataclass(frozen=True)
-class Dispatch:
-    """`x` is as good as the `optimum`, whose multipliers hold for it, and has its ties settled."""
-
-    program: Program
-    optimum: Optimum
-    x: Array
-    objective: float
-    tables: dict[str, Table]
-    report: dict[str, Any]
-    can_waste: Array  # by bus: whether power that is not taken can go in losses, for nothing
 
 
 class Search:
@@ -64,6 +31,7 @@ class Search:
         self, program: Program, solver: ScreenedSolver, choice: SolverChoice, effort: Effort
     ) -> None:
         self._program, self._solver, self._choice, self._effort = program, solver, choice, effort
+        self._starts, self._judge = Starts(program, solver), Judge(program, solver, choice, effort)
         self._failures: list[str] = []
         self._latest: Run | None = None
 
@@ -79,7 +47,7 @@ class Search:
             return found
         if (diagnosis := diagnosis or self.diagnose()).shortfalls:
             return diagnosis
-        if found := self._first_success(last_attempts(diagnosis.feasible, self._starts[0])):
+        if found := self._first_success(last_attempts(diagnosis.feasible, self._starts.best)):
             return found
         verdict = "The limits can be met, but the" if diagnosis.feasible is not None else "The"
         failures = "".join(f"\n  {failure}" for failure in self._failures)
@@ -95,67 +63,30 @@ class Search:
             return None
         x = variables_of(batch, program)
         solver.admit_close(program.problem, x)
-        if (
-            point := point_of(batch, program, x, solver.callbacks(program.problem), solver.rows)
-        ) is None:
-            return None
-        optimum, error = examine(solver, program.problem, point, program.compiled.rows("p_balance"))
-        about = {"name": "batch", "strategy": "periods as a batch", "factorisation": None}
-        no_waste = np.zeros(len(program.network.buses), dtype=bool)
-        found = self._accepted(optimum, error, x, no_waste, about)
-        return None if isinstance(found, str) else found
+        point = point_of(batch, program, x, solver.callbacks(program.problem), solver.rows)
+        found = point and self._judge.of_batch(point)
+        return found if isinstance(found, Dispatch) else None
 
     def _suits_piqp(self, previous: Point | None) -> bool:
         if previous is None:
-            self._admit_likely_limits()
+            self._starts.admit_likely_limits()
         return suits_piqp(self._solver, self._program.problem, self._choice)
 
     def _attempts(self, previous: Point | None) -> Iterator[Attempt]:
-        yield from first_attempts(previous, lambda: self._starts[0], self._program.name == "ac")
-        (best, plain), first = self._starts, self._latest
-        if self._choice.name == "ipopt" and first and first.status != INFEASIBLE:
-            if not first.converged:
-                level, va = best.copy(), self._program.compiled.columns("va")
-                level[va] = plain[va]
-                yield level_attempt(level)
-            yield steady_attempt(best)
-        yield plain_attempt(plain)
+        if previous is not None:
+            yield warm_attempt(previous)
+        yield bold_attempt(self._starts.best, has_squared_limits=self._program.name == "ac")
+        if self._choice.name == "ipopt" and (bold := self._latest) and bold.status != INFEASIBLE:
+            if not bold.converged:
+                yield level_attempt(self._starts.level)
+            yield steady_attempt(self._starts.best)
+        yield plain_attempt(self._starts.plain)
 
     def diagnose(self) -> Diagnosis:
-        return Doctor(self._program, self._choice).diagnose(self._starts[0])
-
-    @cached_property
-    def _estimates(self) -> Estimates:
-        return Estimates(self._program.network)
-
-    def _state(self, output: Array | None) -> Array:
-        """With voltages that suit the taps, and angles that carry `output`."""
-        x, columns = self._program.problem.x_start.copy(), self._program.compiled.columns
-        x[columns("va")] = self._estimates.angles(output)
-        if len(columns("vm")) and output is not None:
-            x[columns("vm")] = self._estimates.voltages
-        return x
-
-    def _admit_likely_limits(self) -> None:
-        merit_order = self._state(self._estimates.merit_order_output())
-        self._solver.admit_close(self._program.problem, merit_order, _CLOSE_AT_MERIT_ORDER)
-
-    @cached_property
-    def _starts(self) -> tuple[Array, Array]:
-        """The best guess, and a plain start that assumes less."""
-        self._admit_likely_limits()
-        problem, output = self._program.problem, self._estimates.shared_output()
-        best = self._state(output)
-        best[self._program.compiled.columns("pg")] = output
-        return np.clip(best, problem.x_lower, problem.x_upper), self._state(None)
+        return Doctor(self._program, self._choice).diagnose(self._starts.best)
 
     def _first_success(self, attempts: Iterable[Attempt]) -> Dispatch | None:
         return next(filter(None, map(self._try, attempts)), None)
-
-    def _checked(self, x: Array) -> tuple[dict[str, Table], Violation]:
-        program, is_ac = self._program, self._program.name == "ac"
-        tables = state_tables(program.network, program.compiled, program.problem, x, is_ac)
-        return tables, largest_violation(program.network, tables, is_ac, program.keeps_limits)
 
     def _try(self, attempt: Attempt) -> Dispatch | None:
         run = run_attempt(self._solver, self._program.problem, attempt, self._choice, self._effort)
@@ -164,93 +95,8 @@ class Search:
         if run.status == DIVERGED:
             found = "the cost falls without end; look for a unit or a bid with no limit"
         if run.converged:
-            found = self._judged(attempt, run)
+            found = self._judge.of_run(attempt, run)
         if isinstance(found, Dispatch):
             return found
         self._failures.append(f"{attempt.name}: {found}")
         return None
-
-    def _judged(self, attempt: Attempt, run: Run) -> Dispatch | str:
-        balances = self._program.compiled.rows("p_balance")
-        optimum, error = examine(self._solver, self._program.problem, run.point, balances)
-        reluctance = self._least_reluctance(optimum)
-        # Only a steady barrier ends where `_without_a_price_setter` can tell.
-        if attempt.is_bold and self._choice.name == "ipopt" and (reluctance > _RELUCTANT).any():
-            return "it leaves every unit at its minimum"
-        can_waste = self._without_a_price_setter(optimum, reluctance)
-        if can_waste.any() and (nudged := self._nudged(attempt, can_waste)):
-            optimum, error = nudged
-        x = self._with_ties_settled(optimum) if error <= STATIONARITY_TOLERANCE else optimum.point.x
-        about = {
-            "name": "piqp" if attempt.is_quadratic else self._choice.name,
-            "strategy": attempt.name,
-            "factorisation": run.factorisation,
-        }
-        return self._accepted(optimum, error, x, can_waste, about)
-
-    def _accepted(
-        self, optimum: Optimum, error: float, x: Array, can_waste: Array, about: dict[str, Any]
-    ) -> Dispatch | str:
-        """Or else why not."""
-        tables, violation = self._checked(x)
-        if violation.size_pu > TOLERANCE_PU and x is not optimum.point.x:
-            tables, violation = self._checked(x := optimum.point.x)
-        if violation.size_pu > TOLERANCE_PU:
-            return f"its answer misses {violation.what} by {violation.size_pu:.2g} p.u."
-        if not error <= STATIONARITY_TOLERANCE:
-            return f"its answer misses the optimality conditions by {error:.2g}"
-        report = about | {
-            "options": dict(self._choice.options),
-            "largest_violation_pu": violation.size_pu,
-            "optimality_error": error,
-        }
-        objective = self._solver.callbacks(self._program.problem).objective(x)
-        return Dispatch(self._program, optimum, x, objective, tables, report, can_waste)
-
-    def _least_reluctance(self, optimum: Optimum) -> Array:
-        """By AC island: how far the price is below what its cheapest unit would charge for more."""
-        network, problem = self._program.network, optimum.problem
-        cheapest = np.full(len(network.references), np.nan)
-        if self._program.name == "ac":
-            columns = self._program.compiled.columns("pg")
-            movable = problem.x_lower[columns] < problem.x_upper[columns]
-            reluctance = -optimum.point.bound_multipliers[columns[movable]]
-            island = network.buses["island"][network.generators["at"][movable]]
-            np.fmin.at(cheapest, island, reluctance)
-        return cheapest
-
-    def _without_a_price_setter(self, optimum: Optimum, reluctance: Array) -> Array:
-        """The buses of islands where power seems free, though every unit would charge for it."""
-        network, balances = self._program.network, self._program.compiled.rows("p_balance")
-        prices = optimum.point.row_multipliers[balances[network.references]]
-        is_free: Array = np.abs(prices) < 0.01 * reluctance
-        return is_free[network.buses["island"]]
-
-    def _nudged(self, attempt: Attempt, buses: Array) -> tuple[Optimum, float] | None:
-        """A barrier keeps each unit a trace above its minimum. If nothing takes that trace, the
-        solver wastes it in losses, and finds a price of 0. So let a trace of load take it."""
-        program, references = self._program, self._program.network.references
-        balances, problem = program.compiled.rows("p_balance"), program.problem
-        shift = np.zeros(len(problem.row_lower))
-        shift[balances[references[buses[references]]]] = -_NUDGE_PU
-        lower, upper = problem.row_lower + shift, problem.row_upper + shift
-        shifted = replace(problem, row_lower=lower, row_upper=upper)
-        run = run_attempt(self._solver, shifted, attempt, self._choice, self._effort)
-        x, units = run.point.x.copy(), program.compiled.columns("pg")
-        traces = units[x[units] < problem.x_lower[units] + 2 * _NUDGE_PU]
-        x[traces] = problem.x_lower[traces]
-        optimum, error = examine(self._solver, problem, replace(run.point, x=x), balances)
-        return (optimum, error) if run.converged and error <= STATIONARITY_TOLERANCE else None
-
-    def _with_ties_settled(self, optimum: Optimum) -> Array:
-        program, found, rows = self._program, optimum.point.x, self._solver.rows
-        problem, callbacks = program.problem, self._solver.callbacks(program.problem)
-        if (freedom := open_variables(optimum, callbacks, rows)) is None:
-            return found
-        x = least_that_serves(program.network, program.compiled, problem, freedom)
-        values = callbacks.constraints(x)
-        excess = np.maximum(problem.row_lower[rows] - values, values - problem.row_upper[rows])
-        rise = callbacks.objective(x) - callbacks.objective(found)
-        turnover = 1 + np.abs(optimum.gradient) @ np.abs(found)
-        is_as_good = excess.max() <= TOLERANCE_PU and rise <= _SAME_COST * turnover + _SAME_USD
-        return x if is_as_good else found

@@ -80,14 +80,18 @@ class Curves:
             total = total * power + order * (order - 1) * self.coefficients[:, order]
         return total
 
+    def corners(self, row: int) -> Array:
+        """In rising order, from −∞ to ∞."""
+        own = self.segment_row == row
+        bends, drops = np.diff(self.segment_slope[own]), -np.diff(self.segment_intercept[own])
+        is_corner = np.abs(bends) > _SAME_SLOPE
+        return np.sort([-np.inf, *(drops[is_corner] / bends[is_corner]), np.inf])
+
     def piece_around(self, power: Array) -> Array:
         """The nearest corner below `power`, and the nearest above; infinite where there is none."""
         ends = np.multiply.outer([-np.inf, np.inf], np.ones(np.shape(power)))
         for row in dict.fromkeys(self.segment_row.tolist()):
-            own = self.segment_row == row
-            bends, drops = np.diff(self.segment_slope[own]), -np.diff(self.segment_intercept[own])
-            is_corner = np.abs(bends) > _SAME_SLOPE
-            corners = np.sort([-np.inf, *(drops[is_corner] / bends[is_corner]), np.inf])
+            corners = self.corners(row)
             above = np.clip(np.searchsorted(corners, power[..., row]), 1, len(corners) - 1)
             ends[..., row] = corners[[above - 1, above]]
         return ends

@@ -12,7 +12,7 @@ from scenarios.case.case import Case
 NO_AC = "the DC model has no losses, voltages or reactive power"
 NO_OUTAGES = "only welfare-share and adequacy take outages"
 NO_SECURITY = "N-1 security is off"
-NO_MARKET = "siting runs power flows, and clears no market"
+NO_MARKET = "siting only dispatches the generators, and clears no market"
 
 
 @dataclass(frozen=True)

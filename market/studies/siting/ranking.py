@@ -24,7 +24,7 @@ from scenarios.loading import Source, load
 
 CRITERIA = ("vsi", "imo", "loss", "cost")
 _PROBE_SHARE, _AT_THE_TOP = 0.25, 0.9999
-_UNSHOWN = ("excess_pu", "worst")
+_UNSHOWN = ("excess_pu", "worst", "is_unsure")
 
 
 def _checked(name: str, value: object, least: float, most: float = np.inf) -> float:
@@ -108,6 +108,11 @@ def site(
     )
     unranked = table.ids[~has_flow]
     warnings = list(_caveats(study, unranked, (~within & has_flow).sum(), has_settled))
+    if len(unsure := table.ids[found["is_unsure"] | base["is_unsure"]]):
+        warnings.append(
+            f"The other generators' best dispatch was not found for bus {listing(unsure)}, so "
+            "the figures there may be off. Add the unit and run `simulate` to be sure."
+        )
     if max_size_mw is not None and not is_sized:
         warnings.append(f"{NOT_USED}no best size is searched for: max_size_mw.")
     if is_sized and max_size_mw is None and (units["size_mw"] > _AT_THE_TOP * most_mw).any():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -132,6 +132,7 @@ class Study:
             excess_pu = feeder.excess_pu(conditions, flows)
             vm, output = np.abs(flows.voltage), flows.output.real
             cost = feeder.offers.value_usd_h(output) + conditions.extra_usd_mwh * output
+            cost += feeder.reactive_offers.value_usd_h(flows.output.imag)
             return {
                 "vsi": np.sqrt(np.mean((1 - vm) ** 2, axis=1)),
                 "loss_mw": flows.outflow.sum(axis=1).real,
@@ -141,6 +142,7 @@ class Study:
                 "highest_vm_pu": vm.max(axis=1),
                 # Rounding at a limit that the others keep to must not decide between sizes.
                 "excess_pu": np.where(is_settled, np.minimum(excess_pu, 0), excess_pu),
+                "is_unsure": self._others_respond & ~is_settled & (excess_pu <= 0),
             }
 
     def figures(
@@ -170,7 +172,12 @@ class Study:
                 for name in ("loss_mw", "loss_mvar", "vsi")
             ]
         found["imo"] = np.tensordot(self._weights, ratios, 1)
-        extreme = {"lowest_vm_pu": np.min, "highest_vm_pu": np.max, "excess_pu": np.max}
+        extreme: dict[str, Callable[..., Array]] = {
+            "lowest_vm_pu": np.min,
+            "highest_vm_pu": np.max,
+            "excess_pu": np.max,
+            "is_unsure": np.any,
+        }
         return {
             **{k: extreme[k](v, axis=1) if k in extreme else v @ weight for k, v in found.items()},
             "worst": rows[np.nan_to_num(found["excess_pu"], nan=np.inf).argmax(axis=1)],

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from models.network import Network
 from models.opf.batch.conditions import Conditions
 from models.opf.batch.feeder import SUPPLY_DIRECTIONS, Candidate, Feeder, Flows, substation_of
 from models.opf.batch.newton import Controls
-from models.opf.batch.optimality import is_stationary
+from models.opf.batch.optimality import is_stationary, is_the_only_optimum
 from scenarios.case.table import Array
 
 _MOST_STEPS, _MOST_CONTROLS, _MOVES_AT_ONCE = 15, 60, 200_000
 # Convergence is quadratic, so what is left after a step is about its square.
 _LAST_STEP_PU, _NO_STEP_PU = 1e-5, 1e-9
+_AT_CORNER_MW, _TIE_USD_MWH = 1e-6, 1e-6
 
 
 @dataclass(frozen=True)
@@ -68,16 +70,50 @@ def clear_batch(feeder: Feeder, conditions: Conditions, start: Array | None = No
     """`start` has outputs to try in place of the guess."""
     with np.errstate(all="ignore"):
         output = _at_bounds(feeder, conditions) if start is None else start
-        found = feeder.priced(conditions, feeder.power_flows(conditions, output))
-        is_optimal = is_stationary(feeder, conditions, found)
-        batch = Batch(feeder, conditions, found, is_optimal, is_optimal.copy())
-        if len(rows := np.flatnonzero(~is_optimal)):
-            controls = Controls(feeder, conditions)
-            if 0 < len(controls) <= _MOST_CONTROLS:
-                moves = len(rows) * len(controls) * len(feeder.network.buses)
-                for own in np.array_split(rows, min(len(rows), 1 + moves // _MOVES_AT_ONCE)):
-                    _dispatch(batch, controls, own)
+        corners = feeder.offers.corners(feeder.substation)
+        batch = _cleared(feeder, conditions, output, may_step=len(corners) == 2)
+        for piece in pairwise(corners) if len(corners) > 2 else ():
+            _try_piece(batch, output, *piece)
     return batch
+
+
+def _cleared(feeder: Feeder, conditions: Conditions, output: Array, may_step: bool) -> Batch:
+    found = feeder.priced(conditions, feeder.power_flows(conditions, output))
+    is_settled = is_stationary(feeder, conditions, found)
+    batch = Batch(feeder, conditions, found, is_settled.copy(), is_settled)
+    if may_step and len(rows := np.flatnonzero(~is_settled)):
+        controls = Controls(feeder, conditions)
+        if 0 < len(controls) <= _MOST_CONTROLS:
+            moves = len(rows) * len(controls) * len(feeder.network.buses)
+            for own in np.array_split(rows, min(len(rows), 1 + moves // _MOVES_AT_ONCE)):
+                _dispatch(batch, controls, own)
+    batch.is_optimal[:] &= is_the_only_optimum(feeder, conditions, found)
+    return batch
+
+
+def _try_piece(batch: Batch, output: Array, low_mw: float, high_mw: float) -> None:
+    """Newton's steps would jump to and fro across a corner of the substation's cost. So it is held
+    to one piece, and the answer counts if the price there would draw it on to no other."""
+    feeder, own = batch.feeder, batch.feeder.substation
+    lowest, highest = batch.conditions.lowest_mw[:, own], batch.conditions.highest_mw[:, own]
+    rows = np.flatnonzero(~batch.is_settled & (lowest < high_mw) & (highest > low_mw))
+    if not len(rows):
+        return
+    conditions = batch.conditions.take(rows)
+    conditions.lowest_mw[:, own] = np.maximum(lowest[rows], low_mw)
+    conditions.highest_mw[:, own] = np.minimum(highest[rows], high_mw)
+    held = _cleared(feeder, conditions, output[rows], may_step=True)
+    price, supply = held.lmp[:, feeder.flow.source].real, held.flows.output
+    below, above = (
+        feeder.marginal_costs(conditions, supply + side)[:, own].real
+        for side in (-_AT_CORNER_MW, _AT_CORNER_MW)
+    )
+    is_at = [np.abs(supply[:, own].real - end) < _AT_CORNER_MW for end in (low_mw, high_mw)]
+    would_fall = is_at[0] & (lowest[rows] < low_mw) & (price < below + _TIE_USD_MWH)
+    would_rise = is_at[1] & (highest[rows] > high_mw) & (price > above - _TIE_USD_MWH)
+    batch.found.overwrite(rows[held.is_settled], held.found.take(held.is_settled))
+    batch.is_settled[rows] = held.is_settled & ~would_fall & ~would_rise
+    batch.is_optimal[rows] = held.is_optimal & batch.is_settled[rows]
 
 
 def _at_bounds(feeder: Feeder, conditions: Conditions) -> Array:
@@ -117,11 +153,9 @@ def _dispatch(batch: Batch, controls: Controls, rows: Array) -> None:
         batch.found.overwrite(rows[has_flow], found.take(has_flow))
         # Curvature was judged with the limits that bound before the step.
         has_same_limits = ((step.multipliers > 0) == (multipliers > 0)).all(axis=1)
-        is_near = has_flow & has_same_limits & (step.size_pu <= _LAST_STEP_PU)
+        is_near = has_flow & step.is_whole & has_same_limits & (step.size_pu <= _LAST_STEP_PU)
         if is_near.any():
-            # Where power has a negative price, losses earn money, and there are several optima.
-            is_sure = step.is_strict & (found.lmp[:, feeder.flow.source].real > -_NO_STEP_PU)
-            is_sure &= is_stationary(feeder, conditions, found, step.multipliers)
+            is_sure = step.is_strict & is_stationary(feeder, conditions, found, step.multipliers)
             batch.is_optimal[rows] = is_near & is_sure
         batch.is_settled[rows] = is_near
         goes_on = has_flow & ~batch.is_optimal[rows] & ~(is_near & (step.size_pu <= _NO_STEP_PU))

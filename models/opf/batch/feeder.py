@@ -122,8 +122,15 @@ class Feeder:
     def priced(
         self, conditions: Conditions, flows: Flows, multipliers: Array | None = None
     ) -> Candidate:
+        # Beyond a limit, the substation's cost goes on as it is just inside it.
+        own, output = self.substation, flows.output.copy()
+        ends = (
+            conditions.lowest_mw[:, own] + 2 * NUDGE_MW,
+            conditions.highest_mw[:, own] - 2 * NUDGE_MW,
+        )
+        output.real[:, own] = np.clip(output.real[:, own], *ends)
         below, above = (
-            self.marginal_costs(conditions, flows.output + side * (1 + 1j))
+            self.marginal_costs(conditions, output + side * (1 + 1j))
             for side in (-NUDGE_MW, NUDGE_MW)
         )
         price = (below + above)[:, [self.substation]] / 2

@@ -18,7 +18,7 @@ from models.opf.batch.limits import Products
 from scenarios.case.table import Array
 
 # Times the price: with less curvature than this, a direction may be a tie.
-_FLAT = 1e-6
+_FLAT, _PART_OF_THE_WAY = 1e-6, 0.4
 _LEAST_INDEPENDENCE, _AT_BOUND_PU, _STIFF = 1e-10, 1e-10, 30.0
 
 
@@ -30,6 +30,7 @@ class Step(BySnapshot):
     source_pu: Array
     multipliers: Array
     size_pu: Array
+    is_whole: Array  # it meets every limit, as linearised
     is_strict: Array  # at its start: no other dispatch nearby is as good, and no other prices fit
 
 
@@ -96,6 +97,17 @@ class Controls:
         size = 1 + np.abs(price[:, 0])
         hessian, pull, is_strict = _made_convex(hessian, normals, room, binds, size)
         change, found = solve_each(hessian, gradient + pull, normals, room)
+        # A limit may be out of reach on the present pieces, or for this linearisation. Then the
+        # step may cross corners, and failing that it goes part of the way.
+        is_whole = np.isfinite(change.sum(axis=1))
+        for share in (1, _PART_OF_THE_WAY):
+            if len(stuck := np.flatnonzero(np.isnan(change).any(axis=1))):
+                low[stuck], high[stuck] = (end[stuck] for end in self._ranges(conditions))
+                room[:, : 2 * len(self)] = np.hstack(
+                    [(values - low) / self._scale, (high - values) / self._scale]
+                )
+                program = hessian, gradient + pull, normals, np.maximum(room, share * room)
+                change[stuck], found[stuck] = solve_each(*(part[stuck] for part in program))
         at_low, at_high, found = np.hsplit(found, [len(self), 2 * len(self)])
         values = np.clip(values + change * self._scale, low, high)
         values = np.where(at_low > 0, low, np.where(at_high > 0, high, values))
@@ -103,7 +115,14 @@ class Controls:
         output = flows.output.copy()
         output.real[:, self._active], output.imag[:, self._reactive] = active, reactive
         source_pu = sources[:, 0] if self._sources else source_pu
-        return Step(output, source_pu, found, np.abs(change).max(axis=1), is_strict)
+        return Step(output, source_pu, found, np.abs(change).max(axis=1), is_whole, is_strict)
+
+    def _ranges(self, conditions: Conditions) -> tuple[Array, Array]:
+        units, source = self._feeder.network.generators, self._feeder.source_range_pu
+        return (
+            self._gathered(conditions.lowest_mw, units["q_min_mvar"], source[0]),
+            self._gathered(conditions.highest_mw, units["q_max_mvar"], source[1]),
+        )
 
     def _pieces(self, conditions: Conditions, now: Candidate) -> tuple[Array, Array, Array]:
         """The ends and the slope of the smooth piece of its cost that each control is on. At a

@@ -1,4 +1,4 @@
-"""The first-order optimality conditions of a feeder's OPF, checked from its flows and prices."""
+"""The optimality conditions of a feeder's OPF, checked from its flows and prices."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from scenarios.case.table import Array
 # Snapshots closer than this to a limit, or to a tie in $/MWh, may have prices that are not unique.
 _CLEARANCE_PU, _CLEAR_MARGIN = 1e-6, 1e-6
 _ON_LIMIT_PU, _LEVEL_USD_MWH = 1e-8, 1e-6
+_MOST_LOSS = 0.5  # of a MW at the margin
 
 
 def is_stationary(
@@ -30,6 +31,18 @@ def is_stationary(
         & _source_is_content(feeder, conditions, found, multipliers)
     )
     return holds
+
+
+def is_the_only_optimum(feeder: Feeder, conditions: Conditions, found: Candidate) -> Array:
+    """At a negative price losses earn money, so a control may do better still at its other bound.
+    That is ruled out only for a unit whose offer is too far off for losses to matter."""
+    units, price = feeder.network.generators, found.lmp[:, [feeder.flow.source]].real
+    gain = (found.lmp[:, units["at"]] - found.slope_above).real
+    is_close = (conditions.lowest_mw < conditions.highest_mw) & (np.abs(gain) < _MOST_LOSS * -price)
+    may_differ = (is_close | (units["q_min_mvar"] < units["q_max_mvar"]))[:, feeder.is_other]
+    has_choice = may_differ.any(axis=1) | np.less(*feeder.source_range_pu)
+    is_only: Array = (price[:, 0] > -_CLEAR_MARGIN) | ~has_choice
+    return is_only
 
 
 def _limits_hold(

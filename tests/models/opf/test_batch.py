@@ -7,9 +7,10 @@ from scipy.optimize import minimize
 import market
 from models.network import Network
 from models.nlp.small_programs import solve_each
+from models.opf.batch import clearing
 from models.opf.batch.clearing import clear_batch, feeder_of
 from models.opf.batch.conditions import Conditions
-from tests.helpers import COMPONENTS, chain_feeder, random_feeder
+from tests.helpers import COMPONENTS, chain_feeder, random_feeder, said
 
 
 def busy_feeder(seed):
@@ -136,7 +137,7 @@ def test_a_horizon_that_nothing_couples_is_cleared_as_a_batch(seed):
     np.testing.assert_allclose(batch.buses[prices], alone.buses[prices], atol=1e-4, rtol=0)
     assert batch.objective == pytest.approx(alone.objective, rel=1e-6)
     assert batch.generators["is_marginal"].equals(alone.generators["is_marginal"])
-    assert batch.limits["limit"].tolist() == alone.limits["limit"].tolist()
+    assert batch.limits.index.equals(alone.limits.index)
 
 
 def test_a_ramp_that_binds_takes_the_horizon_to_the_solver():
@@ -146,3 +147,48 @@ def test_a_ramp_that_binds_takes_the_horizon_to_the_solver():
     slow = market.clear(case.update("generators", "a", ramp_up_mw_h=0.1))
     assert slow.solver["name"] == "ipopt"
     assert "ramp" in set(slow.limits["kind"])
+
+
+GAS = {"id": "gas", "bus": 3, "p_max_mw": 4}
+CORNERS = {
+    "import and export tariffs": chain_feeder(GAS | {"cost_usd_mwh": 35}).update(
+        "generators", "sub", cost_usd_mwh=None, cost_points=[(-10, -200), (0, 0), (10, 500)]
+    ),
+    "blocks": chain_feeder(GAS | {"cost_usd_mwh": 30, "cost_usd_mw2h": 12}).update(
+        "generators", "sub", cost_usd_mwh=None, cost_points=[(0, 0), (1, 20), (10, 470)]
+    ),
+    "no export": chain_feeder(GAS | {"cost_points": [(0, 0), (2, 40), (4, 100)]}).update(
+        "generators", "sub", p_min_mw=0
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CORNERS.values(), ids=CORNERS)
+def test_corners_of_costs_are_crossed_and_stopped_at(case):
+    factors = [0.3, 0.7, 1.0, 1.5]
+    batch = batch_of(case, factors)
+    assert batch.is_optimal.all()
+    for lmp, factor in zip(batch.lmp.real, factors, strict=True):
+        np.testing.assert_allclose(
+            lmp, market.clear(case.scale_loads(factor)).buses["lmp_p"], atol=1e-5
+        )
+    site = market.site(case, "cost", size_mw=0.3, cost_usd_mwh=0).buses.loc[5]
+    added = market.clear(case.add("generators", id="new", bus=5, p_max_mw=0.3, cost_usd_mwh=0))
+    assert site["within_limits"]
+    assert [site["cost_usd_h"], site["loss_mw"]] == pytest.approx(
+        [added.objective, added.loss_mw], abs=1e-6
+    )
+
+
+def test_at_a_negative_price_only_a_dispatch_with_no_real_choice_is_sure():
+    idle = chain_feeder({"id": "a", **UNIT}).update("generators", "sub", cost_usd_mwh=-10)
+    assert batch_of(idle, [1.0]).is_optimal.all()
+    reactive = idle.update("generators", "a", q_min_mvar=-1, q_max_mvar=1)
+    assert not batch_of(reactive, [1.0, 0.2]).is_optimal.any()
+
+
+def test_siting_says_where_it_could_not_dispatch_the_others(monkeypatch):
+    case = chain_feeder({"id": "a", **UNIT, "cost_usd_mw2h": 2})
+    assert not said(market.site(case), "was not found")
+    monkeypatch.setattr(clearing, "_MOST_CONTROLS", 0)
+    assert said(market.site(case), "best dispatch was not found for bus 2")

@@ -109,3 +109,10 @@ def test_reactive_power_that_cannot_be_had_at_any_price_gets_none():
     result = market.clear(case)
     assert np.isnan(result.buses.loc[2, "lmp_q"])
     assert "Reactive power has no finite price at bus 2" in " ".join(result.warnings)
+
+
+def test_a_very_dear_offer_that_is_not_taken_costs_nothing():
+    units = [{"cost_usd_mwh": 10, "p_max_mw": 5000}, {"cost_usd_mwh": 1e6, "p_max_mw": 5000}]
+    loose = {"bound_relax_factor": 1e-8}  # as the later attempts have it
+    result = market.clear(one_bus(units, 1000), solver_options=loose)
+    assert result.objective == pytest.approx(10_000, abs=0.01)

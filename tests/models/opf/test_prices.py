@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import market
-from models.opf import search
+from models.opf import search, starts
 from tests.helpers import COMPONENTS, MATPOWER, cost_slope, rich_case, two_buses
 
 
@@ -187,7 +187,7 @@ def test_clearing_again_equals_clearing_afresh(change):
 
 def test_screened_limits_give_the_full_problems_answer(monkeypatch):
     screened = market.clear("case118_ieee__api")
-    monkeypatch.setattr(search, "_CLOSE_AT_MERIT_ORDER", -1.0)
+    monkeypatch.setattr(starts, "_CLOSE_AT_MERIT_ORDER", -1.0)
     full = market.clear("case118_ieee__api")
     np.testing.assert_allclose(screened.buses["lmp_p"], full.buses["lmp_p"], atol=1e-4)
 

@@ -1,0 +1,58 @@
+"""Where the solver starts, and which limits it starts with."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from models.nlp.screening import ScreenedSolver
+from models.opf.model import Program
+from models.powerflow.estimates import Estimates
+from scenarios.case.table import Array
+
+# The merit order ignores losses and congestion, so it admits limits from further off.
+_CLOSE_AT_MERIT_ORDER = 0.6
+
+
+class Starts:
+    """Each is worked out when it is first needed."""
+
+    def __init__(self, program: Program, solver: ScreenedSolver) -> None:
+        self._program, self._solver = program, solver
+
+    @cached_property
+    def _estimates(self) -> Estimates:
+        return Estimates(self._program.network)
+
+    def _state(self, output: Array | None) -> Array:
+        """With voltages that suit the taps, and angles that carry `output`."""
+        x, columns = self._program.problem.x_start.copy(), self._program.compiled.columns
+        x[columns("va")] = self._estimates.angles(output)
+        if len(columns("vm")) and output is not None:
+            x[columns("vm")] = self._estimates.voltages
+        return x
+
+    def admit_likely_limits(self) -> None:
+        merit_order = self._state(self._estimates.merit_order_output())
+        self._solver.admit_close(self._program.problem, merit_order, _CLOSE_AT_MERIT_ORDER)
+
+    @cached_property
+    def best(self) -> Array:
+        self.admit_likely_limits()
+        problem, output = self._program.problem, self._estimates.shared_output()
+        best = self._state(output)
+        best[self._program.compiled.columns("pg")] = output
+        return np.clip(best, problem.x_lower, problem.x_upper)
+
+    @cached_property
+    def plain(self) -> Array:
+        """It assumes less."""
+        return self._state(None)
+
+    @property
+    def level(self) -> Array:
+        """The best, but with no flow through any branch."""
+        level, va = self.best.copy(), self._program.compiled.columns("va")
+        level[va] = self.plain[va]
+        return level
