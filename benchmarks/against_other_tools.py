@@ -1,7 +1,7 @@
 """Run MATPOWER (on Octave), pandapower and nodal-market in turn on the same cases. One thread.
 
     apt-get install octave
-    python benchmarks/against_other_tools.py [--repeats 3] [--no-pandapower] [CASE ...]
+    python benchmarks/against_other_tools.py [--repeats 7] [--no-pandapower] [CASE ...]
 
 Each tool starts from a case that is already loaded, builds its model and solves it.
 """
@@ -139,7 +139,7 @@ def clear_again(matpower):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=CASES)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--no-pandapower", action="store_true")
     options, matpower = parser.parse_args(), Matpower()
     market.clear("case5_pjm")  # imports

@@ -138,7 +138,7 @@ def against_other_tools():
 
 def by_highs(program, method):
     highs, rows, size = highspy.Highs(), program.matrix, len(program.gradient)
-    for name, setting in {"output_flag": False, "threads": 1, "solver": method}.items():
+    for name, setting in {"output_flag": False, "solver": method}.items():
         highs.setOptionValue(name, setting)
     highs.addVars(size, program.x_lower, program.x_upper)
     highs.changeColsCost(size, np.arange(size, dtype=np.int32), program.gradient)

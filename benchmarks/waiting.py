@@ -17,7 +17,7 @@ from playwright.sync_api import sync_playwright
 import market
 from tests.helpers import OFFLINE_FLAGS, ROOT
 
-RELEASE, REPEATS = "d3386bc", 7
+RELEASE, REPEATS = "d3386bc", 15
 
 
 def command_seconds(source):

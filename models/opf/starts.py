@@ -11,8 +11,9 @@ from models.opf.model import Program
 from models.powerflow.estimates import Estimates
 from scenarios.case.table import Array
 
-# The merit order ignores losses and congestion, so it admits limits from further off.
-_CLOSE_AT_MERIT_ORDER = 0.6
+# The merit order ignores losses and congestion, so it admits limits from further off. A small
+# network admits more still, as one more round would cost it more than those limits do.
+_CLOSE_AT_MERIT_ORDER, _FEW_BUSES = 0.6, 1000
 
 
 class Starts:
@@ -35,7 +36,9 @@ class Starts:
 
     def admit_likely_limits(self) -> None:
         merit_order = self._state(self._estimates.merit_order_output())
-        self._solver.admit_close(self._program.problem, merit_order, _CLOSE_AT_MERIT_ORDER)
+        is_small = len(self._program.network.buses) < _FEW_BUSES
+        close = _CLOSE_AT_MERIT_ORDER / (2 if is_small else 1)
+        self._solver.admit_close(self._program.problem, merit_order, close)
 
     @cached_property
     def best(self) -> Array:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from market.document import Document
-from market.views.report.layout import positions
+from market.views.report.layout import positions, walk_along
 from market.views.report.page import Figure
 from market.views.report.style import FAINT, INK, colour_scale, figure, label, rounded
 from scenarios.case.table import Array, Table
 
-_MOST_LABELS = 130
+_MOST_LABELS, _MOST_STROKES = 130, 500
 _MARGIN = {"l": 8, "r": 8, "t": 34, "b": 8}
 # To fit the margins to the colour bar, Plotly would draw every marker a second time.
 _FIXED_MARGIN = _MARGIN | {"r": 130, "autoexpand": False}
@@ -57,6 +57,10 @@ class Diagram:
         path = np.stack([start, *[corner] * self._is_tree, end, start * np.nan], axis=1).reshape(
             -1, 2
         )
+        if not self._is_tree and len(start) > _MOST_STROKES:  # a browser is slow at each stroke
+            walk = walk_along(len(self._points), (self._ends[0][chosen], self._ends[1][chosen]))
+            path = np.where(walk[:, None] < 0, np.nan, self._points[walk])
+            style = style | {"simplify": False}
         x, y = np.round(path, 6 if self._is_map else 2).T
         return {
             "type": "scatter",

@@ -104,3 +104,23 @@ def _by_distance(graph: sparse.csr_array) -> Array:
             points = solver @ (pull.sum(axis=1)[:, None] * points - pull @ points)
     placed: Array = points
     return placed
+
+
+def walk_along(size: int, ends: tuple[Array, Array]) -> Array:
+    """Buses in an order that runs along every branch, there and back; -1 lifts the pen."""
+    unwalked: list[set[int]] = [set() for _ in range(size)]
+    for here, there in zip(*(end.tolist() for end in ends), strict=True):
+        unwalked[here].add(there)
+        unwalked[there].add(here)
+    walk = []
+    for first in range(size):
+        way_back = [first] if unwalked[first] else []
+        while way_back:
+            walk.append(here := way_back[-1])
+            if unwalked[here]:
+                way_back.append(there := unwalked[here].pop())
+                unwalked[there].discard(here)
+            else:
+                way_back.pop()
+        walk += [-1] * (walk[-1:] == [first])
+    return np.array(walk, dtype=np.intp)

@@ -11,7 +11,7 @@ try:
     main()
 except SystemExit as end:
     assert not end.code
-loaded = ("scipy.stats.distributions", "plotly", "jinja2", "xlsxwriter", "openpyxl")
+loaded = ("scipy.stats.distributions", "scipy.optimize", "plotly", "jinja2", "xlsxwriter")
 assert not [name for name in loaded if name in sys.modules]
 import scipy.stats
 from scipy.integrate import quad

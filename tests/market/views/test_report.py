@@ -4,6 +4,7 @@ import csv
 import io
 import shutil
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pytest
 
 import market
 from market.views.report import layout
-from market.views.report.layout import positions
+from market.views.report.layout import positions, walk_along
 from tests.helpers import OFFLINE_FLAGS, invoke
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -265,3 +266,10 @@ def test_the_layout_gives_scipy_indices_that_its_older_versions_take(closing, mo
     ends = np.array([(0, 1), (1, 2), (2, 3), (3, 4), *closing], dtype=np.int64)
     positions(5, tuple(ends.T), np.arange(5) == 0)
     assert set(seen) == {np.dtype(np.int32)}
+
+
+def test_one_stroke_runs_along_every_branch_and_nowhere_else():
+    pairs = np.random.default_rng(0).integers(60, size=(55, 2))
+    walk = walk_along(60, tuple(pairs.T))
+    steps = {frozenset(step) for step in pairwise(walk.tolist()) if -1 not in step}
+    assert steps == set(map(frozenset, pairs.tolist()))
