@@ -24,7 +24,7 @@ _LEAST_INDEPENDENCE, _AT_BOUND_PU, _STIFF = 1e-10, 1e-10, 30.0
 
 @dataclass(frozen=True)
 class Step(BySnapshot):
-    """Where a step ends. `size_pu` is NaN where the limits seem impossible to meet."""
+    """Where a step ends. `size_pu` is NaN where no step was found."""
 
     output: Array
     source_pu: Array
@@ -71,6 +71,9 @@ class Controls:
         raised = np.arange(len(self)) >= self._powers
         state = flows.voltage, conditions.demand, flows.outflow
         moves = feeder.flow.moves(*state, self._injected, raised)
+        # On the verge of collapse there are none, and NaN would stop all rows' linear algebra.
+        has_slopes = np.isfinite(moves.sum(axis=(1, 2)))
+        moves[~has_slopes] = 0
         supply = self._outflows.take(np.array([source])).slopes(flows.voltage, moves)[..., 0]
         supply -= self._injected[:, source]
         if self._sources:
@@ -115,7 +118,8 @@ class Controls:
         output = flows.output.copy()
         output.real[:, self._active], output.imag[:, self._reactive] = active, reactive
         source_pu = sources[:, 0] if self._sources else source_pu
-        return Step(output, source_pu, found, np.abs(change).max(axis=1), is_whole, is_strict)
+        size_pu = np.where(has_slopes, np.abs(change).max(axis=1), np.nan)
+        return Step(output, source_pu, found, size_pu, is_whole, is_strict)
 
     def _ranges(self, conditions: Conditions) -> tuple[Array, Array]:
         units, source = self._feeder.network.generators, self._feeder.source_range_pu

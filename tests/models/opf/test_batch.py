@@ -192,3 +192,10 @@ def test_siting_says_where_it_could_not_dispatch_the_others(monkeypatch):
     assert not said(market.site(case), "was not found")
     monkeypatch.setattr(clearing, "_MOST_CONTROLS", 0)
     assert said(market.site(case), "best dispatch was not found for bus 2")
+
+
+def test_snapshots_near_and_beyond_collapse_spoil_no_others():
+    case = chain_feeder({"id": "a", **UNIT, "cost_usd_mw2h": 200}, vm_min_pu=0.1)
+    batch = batch_of(case, np.linspace(1, 8, 400))
+    assert batch.is_optimal[:100].all()
+    assert not batch.is_optimal[-1]
