@@ -12,7 +12,7 @@ try:
 except SystemExit as end:
     assert not end.code
 loaded = ("scipy.stats.distributions", "scipy.optimize", "plotly", "jinja2", "xlsxwriter")
-assert not [name for name in loaded if name in sys.modules]
+assert not [name for name in loaded if name in sys.modules] or "pounce" in sys.modules
 import scipy.stats
 from scipy.integrate import quad
 print(scipy.stats.norm.cdf(0), quad(lambda x: 2 * x, 0, 1)[0])

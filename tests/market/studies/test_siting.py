@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import market
+from models.nlp.solve import default_solver
 from tests.helpers import chain_feeder, invoke, random_feeder, said
 
 
@@ -171,7 +172,8 @@ def test_other_units_run_as_the_market_would_run_them(unit):
     )
     added = case.add("generators", id="new", bus=3, p_max_mw=0.1, cost_usd_mwh=0)
     losses = [
-        market.clear(added.scale_loads(factor), solver="ipopt").loss_mw for factor in (0.6, 1)
+        market.clear(added.scale_loads(factor), solver=default_solver()).loss_mw
+        for factor in (0.6, 1)
     ]
     assert sites.buses.loc[3, "loss_mw"] == pytest.approx(np.mean(losses), rel=1e-5)
 

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import market
+from models.network import Network
 from models.nlp import ma27
 from models.nlp.ldl import Ldl
+from models.opf.engine import Opf
 
 inside_ipopt = pytest.mark.skipif(not ma27.may_serve({}), reason="it is switched off, or absent")
 MUMPS = {"linear_solver": "mumps"}
@@ -87,11 +89,14 @@ def test_a_users_own_hsl_is_left_alone(tmp_path):
 
 @inside_ipopt
 def test_threads_keep_their_own_factors():
-    names = ["case5_pjm", "case14_ieee", "case30_ieee", "case57_ieee"] * 2
+    """Pyomo cannot build in several threads, so only the searches run in them."""
+    names = ["case5_pjm", "case14_ieee", "case30_ieee", "case57_ieee"]
+    opfs = [Opf(Network.of(market.load(name)), "ac") for name in names]
+    searches = [opf._search(opf.program()) for opf in opfs]
     with ThreadPoolExecutor(4) as pool:
-        together = list(pool.map(market.clear, names))
+        together = list(pool.map(lambda search: search.run(None), searches))
     assert [own.objective for own in together] == [market.clear(own).objective for own in names]
-    assert {own.solver["factorisation"] for own in together} == {"qdldl"}
+    assert {own.report["factorisation"] for own in together} == {"qdldl"}
 
 
 @inside_ipopt

@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 import market
 from models.network import Network
 from models.nlp.small_programs import solve_each
+from models.nlp.solve import default_solver
 from models.opf.batch import clearing
 from models.opf.batch.clearing import clear_batch, feeder_of
 from models.opf.batch.conditions import Conditions
@@ -58,7 +59,11 @@ def batch_of(case, factors):
 def compared(seed, factors):
     """How many snapshots the batch was sure of, and how many of those have a limit that binds."""
     case = busy_feeder(seed)
-    batch, problem, binding = batch_of(case, factors), market.formulate(case, solver="ipopt"), 0
+    batch, problem, binding = (
+        batch_of(case, factors),
+        market.formulate(case, solver=default_solver()),
+        0,
+    )
     for row in np.flatnonzero(batch.is_optimal):
         problem.update(case.scale_loads(factors[row]))
         result = problem.clear()
@@ -131,8 +136,8 @@ def test_small_programs_equal_a_general_solvers():
 def test_a_horizon_that_nothing_couples_is_cleared_as_a_batch(seed):
     case = busy_feeder(seed).configure("horizon", load_pu=np.linspace(0.7, 1.0, 12), step_h=0.5)
     case = case.update("loads", case.loads.index[0], voll_usd_mwh=5000)
-    batch, alone = market.clear(case), market.clear(case, solver="ipopt")
-    assert (batch.solver["name"], alone.solver["name"]) == ("batch", "ipopt")
+    batch, alone = market.clear(case), market.clear(case, solver=default_solver())
+    assert (batch.solver["name"], alone.solver["name"]) == ("batch", default_solver())
     prices = ["lmp_p", "lmp_q", "vm_pu", "va_deg", *COMPONENTS]
     np.testing.assert_allclose(batch.buses[prices], alone.buses[prices], atol=1e-4, rtol=0)
     assert batch.objective == pytest.approx(alone.objective, rel=1e-6)
@@ -145,7 +150,7 @@ def test_a_ramp_that_binds_takes_the_horizon_to_the_solver():
     case = chain_feeder(unit, horizon={"load_pu": [0.5] * 6 + [1.0] * 6})
     assert market.clear(case).solver["name"] == "batch"
     slow = market.clear(case.update("generators", "a", ramp_up_mw_h=0.1))
-    assert slow.solver["name"] == "ipopt"
+    assert slow.solver["name"] == default_solver()
     assert "ramp" in set(slow.limits["kind"])
 
 
