@@ -65,7 +65,7 @@ def _in_no_period(table: Table, rows: Array) -> Array:
 
 def _without_a_market(run: Run) -> Iterator[_Idle]:
     if run.study == "site":
-        yield (NO_MARKET, "generators", _starting("generators", "pc", "qc", "p_initial"), True)
+        yield NO_MARKET, "generators", _starting("generators", "pc", "qc", "p_initial"), True
         yield NO_MARKET, "loads", [*curve_columns("bid"), "p_min_mw", "voll_usd_mwh"], True
         yield NO_MARKET, "reserves", ("up_mw", "down_mw"), True
         yield NO_MARKET, "generators", _starting("generators", "reserve_"), True

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from market.pricing.settlement import generator_costs
 from market.remarks.slips import naming_slips
 from market.studies.siting.scenes import scenes_of
 from models.network import Network
 from models.opf.batch.clearing import clear_batch
 from models.opf.batch.conditions import Conditions
 from models.opf.batch.feeder import Feeder, substation_of
+from models.opf.batch.newton import Controls
 from models.opf.preflight import require_clearable
 from models.physics import reactive_loss_mvar
 from scenarios.case.case import Case
@@ -70,12 +72,8 @@ class Study:
         self.load_mw = self.peak_mw if is_in_mw else float(network.loads["p_mw"].sum())
         self._power, self._weights, self._cost_usd_mwh = 1 + 1j * q_per_p, weights, cost_usd_mwh
         self.scenes = replace(self.scenes, conditions=self._uncurtailed(conditions))
-        with np.errstate(all="ignore"):
-            self._others = clear_batch(feeder, self.scenes.conditions).flows.output
-        own, units = self.scenes.conditions, network.generators
-        has_range = (own.lowest_mw < own.highest_mw).any(axis=0)
-        has_range |= units["q_min_mvar"] < units["q_max_mvar"]
-        self._others_respond = bool(has_range[feeder.is_other].any())
+        self._others = clear_batch(feeder, self.scenes.conditions).flows.output
+        self._others_respond = len(Controls(feeder, self.scenes.conditions)) > 0
         rows = np.arange(len(self.scenes.weight))
         base = self._by_snapshot(0, np.array([source]), np.zeros(1), rows)
         has_flow = np.isfinite(base["loss_mw"][0])
@@ -131,8 +129,8 @@ class Study:
                 is_settled = np.zeros(len(row), dtype=bool)
             excess_pu = feeder.excess_pu(conditions, flows)
             vm, output = np.abs(flows.voltage), flows.output.real
-            cost = feeder.offers.value_usd_h(output) + conditions.extra_usd_mwh * output
-            cost += feeder.reactive_offers.value_usd_h(flows.output.imag)
+            cost = generator_costs(self.network.generators, flows.output, True)
+            cost += conditions.extra_usd_mwh * output
             return {
                 "vsi": np.sqrt(np.mean((1 - vm) ** 2, axis=1)),
                 "loss_mw": flows.outflow.sum(axis=1).real,
