@@ -63,5 +63,5 @@ $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 $(LOWEST)/.installed: pyproject.toml scripts/lower_bounds.py
 	$(LOWEST_PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python scripts/lower_bounds.py > $(LOWEST)/bounds.txt
-	$(LOWEST)/bin/python $(PIP) --constraint $(LOWEST)/bounds.txt --editable ".[pglib,dask,weather,pounce]"
+	$(LOWEST)/bin/python $(PIP) --constraint $(LOWEST)/bounds.txt --editable ".[pglib,dask,weather,pounce,opendss]"
 	touch $@

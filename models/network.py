@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from models.wiring import Wiring, wired
 from scenarios.case.case import Case
 from scenarios.case.curves import has_curve
 from scenarios.case.sections.settings import Settings
@@ -38,6 +39,8 @@ class Network:
     on generators, `rated_mw`: the case's `p_max_mw`, which no copy varies.
 
     `dark` holds the buses and loads of islands that have no source of power.
+
+    A three-phase network has a `wiring`, and places for its buses: see models/wiring.py.
     """
 
     base_mva: float
@@ -48,6 +51,8 @@ class Network:
     stranded: tuple[str, ...] = ()  # what is in service at a bus that is not
     periods: Periods | None = None  # where the copies are a horizon's
     currency: str = "$"  # what messages call the money
+    wiring: Wiring | None = None
+    whole: Network | None = None  # where each row here is one leg of a participant there
 
     @classmethod
     def of(
@@ -79,16 +84,17 @@ class Network:
         ]
         tables = _at_buses(tables, live)
         island = _islands(len(tables["buses"]), tables["branches"])
-        lit = _has_source(tables) | keep_dark
+        lit = _has_source(tables) | keep_dark | bool(case.circuit)
         dark = _at_buses(tables, ~lit)
         tables = _at_buses(tables, lit)
         tables["buses"] = tables["buses"].with_columns(
             island=np.unique(island[lit], return_inverse=True)[1]
         )
-        left_out = tuple(dict.fromkeys(stranded))
-        return cls(
-            base_mva, case.settings, len(weights), tables, dark, left_out, currency=case.currency
-        )
+        left_out, wiring = tuple(dict.fromkeys(stranded)), None
+        if case.circuit:
+            tables, wiring = wired(case.circuit, tables, weights)
+        stated = case.settings, len(weights), tables, dark, left_out
+        return cls(base_mva, *stated, currency=case.currency, wiring=wiring)
 
     @classmethod
     def over_horizon(cls, case: Case) -> Network:
@@ -158,6 +164,29 @@ class Network:
     def by_bus(self, at: Array, values: Array) -> Array:
         """Add up `values` at the bus positions `at`."""
         return sum_by(at, values, len(self.buses))
+
+    def legs(self, rows: Table) -> tuple[Array, Array]:
+        """For each leg of the participants `rows`: its row, and its bus. Most have just one."""
+        if "legs_at" not in rows:
+            return np.arange(len(rows)), rows["at"]
+        has_leg = rows["legs_at"] >= 0
+        return has_leg.nonzero()[0], rows["legs_at"][has_leg]
+
+    def spread(self, rows: Table, values: Array) -> Array:
+        """By bus: the `values` of the participants `rows`, each shared equally by its legs."""
+        owner, at = self.legs(rows)
+        return self.by_bus(at, (values * rows["leg_share"])[owner] if "legs_at" in rows else values)
+
+    def joined(self, table: str, by_leg: Array) -> Array:
+        """The sum over each participant's legs."""
+        if self.whole is None or "owner" not in self.tables[table]:
+            return by_leg
+        return sum_by(self.tables[table]["owner"], by_leg, len(self.whole.tables[table]))
+
+    def shared(self, table: str, by_participant: Array) -> Array:
+        """An equal part for each leg."""
+        rows = self.tables[table]
+        return by_participant[rows["owner"]] * rows["leg_share"] if self.whole else by_participant
 
     def island_total(self, by_bus: Array) -> Array:
         """At each bus, the sum of `by_bus` over its island."""
@@ -233,6 +262,8 @@ def _copied(table: Table, weights: Array, varied: Mapping[str, Array], buses: Ta
 
 def _working_base_mva(case: Case) -> float:
     """The case's own base, unless its loads are so far from 1 p.u. that accuracy would suffer."""
+    if case.circuit:
+        return case.circuit.base_mva
     sizes = np.abs(case.tables["loads"]["p_mw"][case.tables["loads"]["in_service"]])
     typical = sizes[sizes > 0].mean() if sizes.any() else case.base_mva
     if typical / 30 <= case.base_mva <= typical * 3000:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from models.network import Network
+from models.phase_physics import branch_flows, place_table, wiring_of
 from models.physics import ac_flows_mva, branch_use_mva, dc_flows_mw
 from scenarios.case.table import Array, Table
 
@@ -46,8 +47,22 @@ def branch_table(network: Network, vm_pu: Array | None, va_rad: Array) -> Table:
         at_to = -at_from
     else:
         at_from, at_to = ac_flows_mva(network, vm_pu * np.exp(1j * va_rad))
-    rating = branches["rating_mva"]
-    loading = np.where(
-        np.isfinite(rating), branch_use_mva(network, vm_pu, at_from, at_to) / rating, np.nan
-    )
+    loading = _loading(branches, branch_use_mva(network, vm_pu, at_from, at_to))
     return flow_table(branches, at_from, at_to, vm_pu is not None).with_columns(loading=loading)
+
+
+def phase_tables(network: Network, voltage: Array, current: Array) -> dict[str, Table]:
+    """Of a three-phase network, with `nodes` and `series`, which hold its whole state."""
+    at_from, at_to, used_mva = branch_flows(network, voltage, current)
+    flows, wiring = flow_table(network.branches, at_from, at_to, True), wiring_of(network)
+    return {
+        "buses": place_table(network, voltage),
+        "branches": flows.with_columns(loading=_loading(network.branches, used_mva)),
+        "nodes": keyed(wiring.nodes, voltage=voltage),
+        "series": keyed(wiring.series, current=current),
+    }
+
+
+def _loading(branches: Table, used_mva: Array) -> Array:
+    rating = branches["rating_mva"]
+    return np.where(np.isfinite(rating), used_mva / rating, np.nan)

@@ -16,6 +16,17 @@ ModelName = Literal["ac", "dc"]
 COMPONENTS = ("energy", "loss", "reactive", "congestion", "voltage", "other")
 
 
+class HeldNetwork(Protocol):
+    """A solution's network with its demand and its supply point's voltage held."""
+
+    def state(self, injection_mva: Array) -> tuple[dict[str, Table], Array]:
+        """The tables that change with another injection at each bus, and what each bus then
+        lacks, which is 0 but at the references. Raises NoPowerFlowError."""
+
+    def shares_mw(self, tables: Mapping[str, Table]) -> Array:
+        """Of the loss, in such a state."""
+
+
 class Losses(Protocol):
     """All that the loss-based prices need of a network's physics. Arrays are by bus."""
 
@@ -27,6 +38,8 @@ class Losses(Protocol):
 
     def reactive_mvar(self, solution: Solution) -> Array:
         """I²X, by branch."""
+
+    def held(self, solution: Solution) -> HeldNetwork: ...
 
 
 @dataclass(frozen=True)

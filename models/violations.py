@@ -9,6 +9,7 @@ from itertools import chain
 import numpy as np
 
 from models.network import Network
+from models.phase_physics import imbalances
 from scenarios.case.schema import ROW_NAMES
 from scenarios.case.table import Array, Table
 
@@ -25,13 +26,13 @@ def largest_violation(
     network: Network, tables: Mapping[str, Table], is_ac: bool, with_limits: bool = True
 ) -> Violation:
     worst, limits = Violation(0.0, "nothing"), _excesses(network, tables, is_ac)
-    for name, what, excess_pu in chain(
-        _imbalances(network, tables, is_ac), limits if with_limits else ()
-    ):
+    physics = imbalances(network, tables) if network.wiring else _imbalances(network, tables, is_ac)
+    for name, what, excess_pu in chain(physics, limits if with_limits else ()):
         excess_pu = np.where(np.isnan(excess_pu), np.inf, excess_pu)
         if len(excess_pu) and excess_pu.max() > worst.size_pu:
-            element = network.tables[name].ids[excess_pu.argmax()]
-            worst = Violation(float(excess_pu.max()), f"{what} of {ROW_NAMES[name][0]} {element}")
+            noun = ROW_NAMES[name][0] if name in ROW_NAMES else "node"
+            element = tables[name].ids[excess_pu.argmax()]
+            worst = Violation(float(excess_pu.max()), f"{what} of {noun} {element}")
     return worst
 
 
@@ -83,9 +84,10 @@ def _excesses(
     rated = np.isfinite(branches["rating_mva"])
     overload = (tables["branches"]["loading"] - 1) * branches["rating_mva"] / base
     yield "branches", "the rating", np.where(rated, overload, 0)
-    across = network.incidence @ tables["buses"]["va_deg"]
-    beyond = _outside(across, branches["angle_min_deg"], branches["angle_max_deg"])
-    yield "branches", "the angle limits", np.radians(beyond)
+    if network.wiring is None:
+        across = network.incidence @ tables["buses"]["va_deg"]
+        beyond = _outside(across, branches["angle_min_deg"], branches["angle_max_deg"])
+        yield "branches", "the angle limits", np.radians(beyond)
     yield from _excesses_over_time(network, tables)
     if not is_ac:
         return

@@ -15,6 +15,7 @@ from scenarios.errors import InputError, suggest
 from scenarios.readers.feeder.survey import is_table_file
 from scenarios.readers.matpower.convert import from_pypower, read_matpower
 from scenarios.readers.matpower.optional import Choices
+from scenarios.readers.opendss.convert import read_opendss
 from scenarios.readers.pandapower.convert import from_pandapower, read_pandapower
 from scenarios.readers.scenario.build import Origin, build_scenario
 from scenarios.readers.scenario.keys import NetworkSection
@@ -35,7 +36,7 @@ def load(
     set: Mapping[str, Any] | None = None,
 ) -> Case:
     """A Case from a bundled or PGLib name, a workbook, a table of lines, a scenario (.toml), a
-    MATPOWER or pandapower file, a pandapower network, or a PYPOWER dictionary.
+    MATPOWER, OpenDSS or pandapower file, a pandapower network, or a PYPOWER dictionary.
 
     `price` is the substation's, per MWh. `base_kv` is for buses that have none. `currency` only
     labels the money. `set` has any scenario keys, as in {"generators.wind.p_max_mw": 2}.
@@ -96,11 +97,15 @@ def _load(
         return read_matpower(path, choices, find_named)
     if suffix == ".toml":
         return _read_scenario(path, chain, Overrides())
+    if suffix == ".dss":
+        return read_opendss(path)
     if is_table_file(path):
         return _read_tables(path, Overrides())
     if suffix == ".json":
         return read_pandapower(path)
-    remedy = "Give a workbook, a table of lines, or a scenario, MATPOWER or pandapower file"
+    remedy = (
+        "Give a workbook, a table of lines, or a scenario, MATPOWER, OpenDSS or pandapower file"
+    )
     raise InputError.at(path.name, "this kind of file is not a case", remedy)
 
 

@@ -8,6 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from market.document import Document
+from market.pricing.legs import by_participant
 from market.pricing.protocol import Clearing, Outcome, PricingRule
 from market.pricing.settlement import Settlement, checked_outcome, settle
 from market.remarks.losers import loser_warnings
@@ -98,9 +99,11 @@ def _tables(solution: Solution, outcome: Outcome, settlement: Settlement) -> dic
     }
     for name, repeated in _REPEATED.items():
         state = solution.tables[name]
-        state = state.select(["bus", *_BUS_COLUMNS]) if name == "buses" else state
+        if name == "buses":
+            state = state.select(["bus", *_BUS_COLUMNS, *["unbalance"] * bool(network.wiring)])
         rows = network.tables[name].select([state.key, *repeated, "copy", "row"])
         table = rows.with_columns(**dict(state.items()) | added.get(name, {}))
+        table = by_participant(network, name, table)
         tables[name] = _with_periods(_with_dark_rows(name, table, network), network)
     tables["limits"] = _with_periods(solution.limits.select([*_LIMIT_COLUMNS, "copy"]), network)
     return tables

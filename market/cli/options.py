@@ -29,8 +29,8 @@ CaseArgument = Annotated[
     str,
     typer.Argument(
         metavar="CASE",
-        help="A name from `market cases`; a workbook or a table of lines; or a .toml, .m, .mat or "
-        "pandapower .json file.",
+        help="A name from `market cases`; a workbook or a table of lines; or a .toml, .m, .mat, "
+        "OpenDSS .dss or pandapower .json file.",
     ),
 ]
 Price = Annotated[float | None, typer.Option(metavar="P", help="The substation's price, per MWh.")]

@@ -22,6 +22,7 @@ class Clearing:
     """The least-cost dispatch of a case, with its marginal prices. It is solved when first read.
 
     Public: `case`, `model`, and the DataFrames `buses`, `generators`, `loads` and `branches`.
+    On a three-phase network, `generators` and `loads` have a row for each leg.
     """
 
     def __init__(
@@ -46,8 +47,9 @@ class Clearing:
     @cached_property
     def network(self) -> Network:
         """As the case states it, also for a rule that never reads this dispatch."""
-        is_solved = "solution" in self.__dict__
-        return self.solution.network if is_solved else Network.over_horizon(self.case)
+        if "solution" not in self.__dict__:
+            return Network.over_horizon(self.case)
+        return self.solution.network.whole or self.solution.network
 
     def _frame(self, name: str, *given: str) -> pd.DataFrame:
         rows = self.solution.network.tables[name]

@@ -32,8 +32,9 @@ def table_slips(case: Case, network: Network) -> Iterator[str]:
         else network.tables
     )
     yield from _loads_given_twice(first["loads"], case)
-    yield from _lines_given_twice(first["branches"], first["buses"])
-    yield from _names_and_parts(case)
+    if not case.circuit:  # where each phase may have a line of its own
+        yield from _lines_given_twice(first["branches"], first["buses"])
+        yield from _names_and_parts(case)
     for name, stem in (("generators", "cost"), ("loads", "bid")):
         rows, linear, points = case.tables[name], f"{stem}_usd_mwh", f"{stem}_points"
         both = rows["in_service"] & (np.nan_to_num(rows[linear]) != 0) & rows[points].astype(bool)

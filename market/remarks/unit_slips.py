@@ -82,7 +82,7 @@ def _too_heavy(network: Network) -> Iterator[tuple[str, Array, str, str, str]]:
 
 def _too_lossy(network: Network) -> Iterator[Fault]:
     branches, load_pu = network.branches, np.abs(network.loads["p_mw"]).sum() / network.base_mva
-    if not (len(branches) and len(network.generators) and load_pu):
+    if network.wiring or not (len(branches) and len(network.generators) and load_pu):
         return
     estimates = Estimates(network)
     output = np.abs(estimates.shared_output()) + 1e-9

@@ -42,7 +42,13 @@ def document_for(
 
 def _network(case: Case) -> Document:
     live = {name: case.tables[name].take(case.tables[name]["in_service"]) for name in _DRAWN}
-    return Document("network", {}, {name: live[name].select(_DRAWN[name]) for name in live})
+    tables = {name: live[name].select(_DRAWN[name]) for name in live}
+    if not (circuit := case.circuit):
+        return Document("network", {}, tables)
+    length_km = circuit.branches["length_km"][circuit.branches.positions(tables["branches"].ids)]
+    tables["branches"] = tables["branches"].with_columns(length_km=length_km)
+    limits = {"vm_min_pu": circuit.vm_min_pu or None, "vm_max_pu": circuit.vm_max_pu}
+    return Document("network", plain({"is_three_phase": True, **limits}), tables)
 
 
 def _stated(case: Case) -> Document:

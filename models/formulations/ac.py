@@ -6,7 +6,7 @@ from __future__ import annotations
 from typing import Any, Literal
 
 import numpy as np
-from pyomo.core import Block, cos, sin
+from pyomo.core import cos, sin
 
 from models.formulations.costs import add_cost, minimise_cost
 from models.formulations.coupling import add_energy_needs, add_ramp_limits, add_storage
@@ -16,7 +16,6 @@ from models.formulations.declare import (
     Model,
     constraint,
     index_set,
-    members_at,
     parameter,
     variable,
 )
@@ -26,10 +25,12 @@ from models.formulations.dispatch import (
     add_dispatch,
     add_power,
     add_ratings,
+    at_bus,
     base_model,
     flexible_loads,
     net_withdrawal,
 )
+from models.formulations.load_parts import add_load_parts, beyond_demand
 from models.formulations.reserves import add_reserves
 from models.network import Network
 from scenarios.case.load_models import VoltageResponse
@@ -92,15 +93,15 @@ def add_reactive_dispatch(model: Model) -> None:
         bounds = np.arange(len(lines)), lines[f"q_{end}_min_mvar"], lines[f"q_{end}_max_mvar"]
         add_power(model, f"q_{end}", model.dc_lines, "dc_lines", *bounds, f"reactive {end}")
     fixed = np.where(network.loads["flexible"], 0.0, network.loads["q_mvar"])
-    demand = network.by_bus(network.loads["at"], fixed) / base_mva
+    demand = network.spread(network.loads, fixed) / base_mva
     parameter(model, "q_load", model.buses, demand, mutable=True)
     parameter(model, "q_per_p", model.flexible_loads, loads["q_per_p"], mutable=True)
 
 
 def net_reactive_withdrawal(m: Model, i: Any) -> Expression:
-    total = m.q_load[i] - sum(m.qg[g] for g in m.generators_at[i])
+    total = m.q_load[i] - at_bus(m, "generators", i, lambda g: m.qg[g])
     if len(m.flexible_loads):
-        total += sum(m.q_per_p[d] * m.pd[d] for d in m.flexible_loads_at[i])
+        total += at_bus(m, "flexible_loads", i, lambda d: m.q_per_p[d] * m.pd[d])
     if len(m.dc_lines):
         total -= sum(m.q_from[k] for k in m.dc_lines_from[i])
         total -= sum(m.q_to[k] for k in m.dc_lines_to[i])
@@ -157,38 +158,14 @@ def add_admittances(model: Model) -> None:
 
 
 def add_voltage_response(model: Model, power: Literal["p", "q"]) -> None:
-    """The parts of loads that follow voltage. A flexible load's parts scale with its demand."""
-    network, name = model.network, f"{power}_response"
-    if not hasattr(model, name):
-        model.add_component(name, Block())
-    block, loads = model.component(name), network.loads
-    parts = VoltageResponse.of(loads, power, network.settings.class_exponents)
-    flexible, at = loads["flexible"][parts.load], loads["at"][parts.load]
-    per_p = loads["q_per_p"] if power == "q" else 1.0
-    size = np.where(
-        loads["flexible"], per_p, loads["q_mvar" if power == "q" else "p_mw"] / model.base_mva
-    )
-    index_set(block, "parts", np.arange(len(at)))
-    parameter(block, "owner", block.parts, loads["label"][parts.load])
-    parameter(block, "size", block.parts, size[parts.load] * parts.share, mutable=True)
+    loads, classes = model.network.loads, model.network.settings.class_exponents
+    parts = VoltageResponse.of(loads, power, classes)
+    block = add_load_parts(model, power, parts.load, loads["at"][parts.load], parts.share)
     parameter(block, "exponent", block.parts, parts.exponent)
-    if len(at):
-        members_at(block, "fixed_at", model.buses, at[~flexible], np.flatnonzero(~flexible))
-        members_at(block, "flexible_at", model.buses, at[flexible], np.flatnonzero(flexible))
 
 
 def voltage_response(m: Model, block: Model, i: Any) -> Expression:
-    """What the loads at bus i draw beyond their demand at 1 p.u."""
-    if not len(block.parts):
-        return 0
-
-    def extra(k: int) -> Expression:
-        return block.size[k] * (m.vm[i] ** block.exponent[k] - 1)
-
-    total = sum(extra(k) for k in block.fixed_at[i])
-    if len(m.flexible_loads):
-        total += sum(m.pd[block.owner[k]] * extra(k) for k in block.flexible_at[i])
-    return total
+    return beyond_demand(m, block, i, lambda k: m.vm[i] ** block.exponent[k])
 
 
 def add_power_balance(model: Model) -> None:

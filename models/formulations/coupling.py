@@ -19,7 +19,7 @@ from models.formulations.declare import (
     parameter,
     variable,
 )
-from models.formulations.dispatch import add_power
+from models.formulations.dispatch import add_power, at_bus, connect
 from models.network import Network
 from scenarios.case.table import Array
 
@@ -35,7 +35,7 @@ def add_storage(model: Model) -> None:
             model,
             "p_storage",
             model.buses,
-            network.by_bus(storage["at"], storage["held_mw"]) / base_mva,
+            network.spread(storage, storage["held_mw"]) / base_mva,
         )
         model.ledger.withdrawals.append(lambda m, i: -m.p_storage[i])
         return
@@ -70,7 +70,7 @@ def add_storage(model: Model) -> None:
     parameter(
         model, "wear", model.storage, hours * storage["wear_usd_mwh"] * base_mva, mutable=True
     )
-    members_at(model, "storage_at", model.buses, storage["at"], storage["label"])
+    connect(model, "storage", storage)
 
     @constraint(model, model.storage)
     def energy_balance(m: Model, s: Any) -> Expression:
@@ -79,7 +79,7 @@ def add_storage(model: Model) -> None:
         return m.energy[s] - before - stored == 0
 
     model.ledger.withdrawals.append(
-        lambda m, i: sum(m.charge[s] - m.discharge[s] for s in m.storage_at[i])
+        lambda m, i: at_bus(m, "storage", i, lambda s: m.charge[s] - m.discharge[s])
     )
     model.ledger.costs.append(lambda m: sum(m.wear[s] * m.discharge[s] for s in m.storage))
 

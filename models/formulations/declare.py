@@ -49,6 +49,7 @@ class Limit:
     squared: bool = False
     screened: bool = False  # few of these bind, so they are left out until they come close
     qualifiers: Array | None = None  # words that tell apart several limits on one element
+    after_outage: bool = False
 
     @property
     def elastic(self) -> bool:

@@ -1,7 +1,8 @@
-"""What the AC and DC models share: participants, active power, angles."""
+"""What all network models share: participants, active power, angles."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -33,14 +34,35 @@ def base_model(network: Network, model: Model | None = None) -> Model:
     for name in ("buses", "generators", "branches", "dc_lines"):
         index_set(model, name, network.tables[name]["label"])
     index_set(model, "flexible_loads", flexible_loads(network)["label"])
-    # Branch k has arc k leaving its from bus, and arc k + (number of branches) leaving its to bus.
-    branches, bus = network.branches, network.buses["label"]
+    if network.wiring is None:
+        _add_arcs(model)
+    return model
+
+
+def _add_arcs(model: Model) -> None:
+    """Branch k has arc k leaving its from bus, and arc k + (number of branches) its to bus."""
+    branches, bus = model.network.branches, model.network.buses["label"]
     tails = np.concatenate([branches["from_at"], branches["to_at"]])
     index_set(model, "arcs", np.arange(len(tails)))
     parameter(model, "tail", model.arcs, bus[tails])
     parameter(model, "head", model.arcs, bus[np.roll(tails, len(branches))])
     members_at(model, "arcs_at", model.buses, tails, np.arange(len(tails)))
-    return model
+
+
+def connect(model: Model, name: str, rows: Table) -> None:
+    """Lists the members of the set `name` at each bus: at each of their legs, if they have any."""
+    owner, at = model.network.legs(rows)
+    members_at(model, f"{name}_at", model.buses, at, rows["label"][owner])
+    if model.network.wiring:
+        parameter(model, f"{name}_leg_share", model.component(name), rows["leg_share"])
+
+
+def at_bus(m: Model, name: str, i: Any, power: Callable[[Any], Expression]) -> Expression:
+    """What the members of the set `name` put on bus i, given the `power` of each."""
+    members = m.component(f"{name}_at")[i]
+    if m.network.wiring:
+        return sum(m.component(f"{name}_leg_share")[k] * power(k) for k in members)
+    return sum(power(k) for k in members)
 
 
 def flexible_loads(network: Network) -> Table:
@@ -78,14 +100,14 @@ def add_generation(model: Model) -> None:
     bounds = np.arange(len(units)), units["p_min_mw"], units["p_max_mw"]
     add_power(model, "pg", model.generators, "generators", *bounds, "output")
     add_cost(model, "pg", units, "cost")
-    members_at(model, "generators_at", model.buses, units["at"], units["label"])
-    model.ledger.withdrawals.append(lambda m, i: -sum(m.pg[g] for g in m.generators_at[i]))
+    connect(model, "generators", units)
+    model.ledger.withdrawals.append(lambda m, i: -at_bus(m, "generators", i, lambda g: m.pg[g]))
 
 
 def add_demand(model: Model) -> None:
     network = model.network
     fixed = np.where(network.loads["flexible"], 0.0, network.loads["p_mw"])
-    demand = network.by_bus(network.loads["at"], fixed) / model.base_mva
+    demand = network.spread(network.loads, fixed) / model.base_mva
     parameter(model, "p_load", model.buses, demand, mutable=True)
     model.ledger.withdrawals.append(lambda m, i: m.p_load[i])
 
@@ -94,8 +116,10 @@ def add_demand(model: Model) -> None:
         least = np.where(loads["sheddable"], 0.0, loads["p_min_mw"])
         add_power(model, "pd", model.flexible_loads, "loads", rows, least, loads["p_mw"], "demand")
         add_cost(model, "pd", _with_lost_load_bids(loads), "bid")
-        members_at(model, "flexible_loads_at", model.buses, loads["at"], loads["label"])
-        model.ledger.withdrawals.append(lambda m, i: sum(m.pd[d] for d in m.flexible_loads_at[i]))
+        connect(model, "flexible_loads", loads)
+        model.ledger.withdrawals.append(
+            lambda m, i: at_bus(m, "flexible_loads", i, lambda d: m.pd[d])
+        )
 
 
 def _with_lost_load_bids(loads: Table) -> Table:

@@ -8,9 +8,17 @@ from models.formulations.reserves import WAYS, offering_rows
 from models.network import Network, spread_over_periods
 from models.nlp.compiler import CompiledModel
 from models.nlp.problem import Problem
-from models.operating_point import branch_table, flow_table, keyed, power_table, storage_table
+from models.operating_point import (
+    branch_table,
+    flow_table,
+    keyed,
+    phase_tables,
+    power_table,
+    storage_table,
+)
+from models.phase_physics import LegResponse, wiring_of
 from models.physics import LoadResponse
-from scenarios.case.table import Array, Table
+from scenarios.case.table import Array, Table, sum_by
 
 
 def state_tables(
@@ -26,12 +34,11 @@ def state_tables(
     def complex_power(p_mw: Array, reactive: str, sign: int = 1) -> Array:
         return p_mw + sign * 1j * power(reactive) if is_ac else p_mw
 
-    va, vm = x[compiled.columns("va")], x[compiled.columns("vm")] if is_ac else None
     loads, lines = network.loads, network.dc_lines
     wanted = loads["p_mw"] + 1j * loads["q_mvar"]
     served = wanted.copy()
     served[loads["flexible"]] = power("pd") * (1 + 1j * loads["q_per_p"][loads["flexible"]])
-    drawn = served if vm is None else LoadResponse(network).drawn(served, vm)
+    grid, drawn = (_three_phase if network.wiring else _balanced)(network, compiled, x, served)
     needs, unmet_mwh = ~np.isnan(loads["energy_need_mwh"]), np.zeros(len(loads))
     unmet_mwh[needs] = np.resize(power("unmet"), needs.sum())
     sent = power("p_dc")
@@ -48,18 +55,41 @@ def state_tables(
         ]
         reserves = reserves.with_columns(**{f"{way}_mw": np.array(in_zones)})
     return {
-        "buses": keyed(network.buses, vm_pu=np.nan if vm is None else vm, va_deg=np.degrees(va)),
+        **grid,
         "generators": units,
         "loads": power_table(loads, drawn, is_ac).with_columns(
             shed_mw=np.where(
                 loads["sheddable"], (wanted - served).real, spread_over_periods(loads, unmet_mwh)
             )
         ),
-        "branches": branch_table(network, vm, va),
         "dc_lines": flow_table(lines, *ends, is_ac),
         "storage": _storage(network.storage, *map(power, ("charge", "discharge", "energy"))),
         "reserves": reserves,
     }
+
+
+def _balanced(
+    network: Network, compiled: CompiledModel, x: Array, served: Array
+) -> tuple[dict[str, Table], Array]:
+    """The network's own tables, and what each load draws."""
+    va, vm = x[compiled.columns("va")], x[compiled.columns("vm")]
+    buses = keyed(network.buses, vm_pu=vm if len(vm) else np.nan, va_deg=np.degrees(va))
+    tables = {"buses": buses, "branches": branch_table(network, vm if len(vm) else None, va)}
+    return tables, LoadResponse(network).drawn(served, vm) if len(vm) else served
+
+
+def _three_phase(
+    network: Network, compiled: CompiledModel, x: Array, served: Array
+) -> tuple[dict[str, Table], Array]:
+    e, f, ir, ii = (x[compiled.columns(name)] for name in ("e", "f", "ir", "ii"))
+    tables = phase_tables(
+        network, (e + 1j * f)[:-1], (ir + 1j * ii)[: len(wiring_of(network).series)]
+    )
+    response = LegResponse(network)
+    nominal = (served * network.loads["leg_share"])[response.owner]
+    drawn = response.at_voltage(nominal, tables["buses"]["vm_pu"])[0]
+    tables["legs"] = Table({"nominal": nominal, "drawn": drawn})
+    return tables, sum_by(response.owner, drawn, len(served))
 
 
 def _storage(storage: Table, charge: Array, discharge: Array, energy: Array) -> Table:

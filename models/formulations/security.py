@@ -38,4 +38,5 @@ def add_outage_limits(block: Model, network: Network, cases: Table) -> Limit:
         network.base_mva,
         "congestion",
         qualifiers=after,
+        after_outage=True,
     )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -150,6 +150,13 @@ class CompiledModel:
             if problem.row_lower[row] > problem.row_upper[row]:
                 raise UnsupportedModelError(f"the bounds of {name} cross", "Put the lower first")
             raise UnsupportedModelError(f"a number in {name} is NaN", remedy)
+
+    def with_parameters(self, problem: Problem, values: Mapping[str, Array | float]) -> Problem:
+        """Other numbers for one solve, with the model left as it is. None may be in a bound."""
+        parameters = problem.parameters.copy()
+        for name in values.keys() & self.layout.parameters.keys():
+            parameters[self.layout.parameters[name]] = values[name]
+        return replace(problem, parameters=parameters)
 
     def members(self) -> list[Any]:
         """The Pyomo constraint behind each row."""

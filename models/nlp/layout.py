@@ -27,6 +27,8 @@ class Layout:
     def __init__(self, model: Any, is_own: Callable[[Any], bool]) -> None:
         self.variables: list[Any] = []
         self.columns: dict[str, slice] = {}
+        self.parameters: dict[str, slice] = {}  # those that a term reads
+        self._is_own = is_own
         self._spans: dict[int, Span] = {}
         self._orders: dict[int, dict[Any, int]] = {}
         self._parameters: list[float] = []
@@ -54,6 +56,9 @@ class Layout:
                 raise UnsupportedModelError(f"{family.name} is not a variable of this model")
             values = bulk.parameter_values(family)
             self._place(family, len(self._parameters), values)
+            if self._is_own(family):
+                start = len(self._parameters)
+                self.parameters[family.name] = slice(start, start + len(values))
             self._parameters += values.values()
             self._mutable += [family] * family.mutable
         return self._spans[id(family)]

@@ -57,6 +57,7 @@ class Optimum:
     jacobian: sparse.csr_array
     row_side: Array
     bound_side: Array
+    is_regular: bool = False  # the rows and bounds that bind are known to be independent
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,13 @@ class Multipliers:
         self._optimum, self._freedom = optimum, None
         self._steepest = max(1.0, float(np.abs(optimum.gradient).max(initial=0)))
         jacobian, point = optimum.jacobian, optimum.point
+        self._values = point.row_multipliers
+        if optimum.is_regular:
+            return
         entries = jacobian.tocoo()
         space = null_space(
             (entries.row, entries.col, entries.data), optimum.row_side != 0, optimum.bound_side == 0
         )
-        self._values = point.row_multipliers
         if space is None:
             return
         at_bound = np.flatnonzero(np.abs(optimum.bound_side) == 1)

@@ -15,6 +15,7 @@ from models.nlp.backends import QDLDL, SOLVERS, BadOptionError, Options, Run, lo
 from models.nlp.multipliers import Optimum, binding_side
 from models.nlp.problem import Array, Point, Problem
 from models.nlp.screening import Effort, ScreenedSolver
+from models.nlp.square import is_square
 
 STATIONARITY_TOLERANCE = 1e-6
 
@@ -90,7 +91,7 @@ def run_attempt(
     # With nothing left to decide, Ipopt fits the multipliers afterwards. Scaling spoils that, and
     # so does a factorisation that does not pivot.
     own: Options = {}
-    if (problem.x_lower < problem.x_upper).sum() == (problem.row_lower == problem.row_upper).sum():
+    if is_square(problem):
         own, attempt = {"nlp_scaling_method": "none"}, replace(attempt, pivots=True, is_bold=False)
     if choice.name == "ipopt":
         own = {**_for_ipopt(attempt, choice.options), **own}

@@ -1,7 +1,4 @@
-"""Marginal prices from the multipliers, and their components. Signs and units are fixed here.
-
-A balance row reads "withdrawals + outflow = 0" in per unit, and the objective is in $/h. So its
-multiplier, over the base power, is the cost of one more MW (or MVAr) of demand.
+"""Marginal prices and their components.
 
 The components come from the optimality conditions for the voltages and angles that the network,
 not a generator, decides. With J the balance Jacobian in those, a part g of the Lagrangian's
@@ -10,15 +7,14 @@ gradient causes the price −J⁻ᵀg. docs/pricing.md says which g each compone
 
 from __future__ import annotations
 
-from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from models.network import Network
-from models.nlp.compiler import CompiledModel
 from models.nlp.lu import lu_factors
 from models.nlp.multipliers import Optimum
+from models.opf.frames import Frame
 from models.opf.limits import Placed
 from models.solution import COMPONENTS
 from scenarios.case.table import Array, Table, object_array
@@ -29,46 +25,20 @@ _LIMITS_PER_SOLVE = 64
 
 
 class Decomposition:
-    def __init__(
-        self, network: Network, compiled: CompiledModel, optimum: Optimum, placed: list[Placed]
-    ) -> None:
-        self._network = network
-        self._compiled = compiled
+    def __init__(self, frame: Frame, optimum: Optimum, placed: list[Placed]) -> None:
+        self._frame, self._network = frame, frame.network
         self._optimum = optimum
         self._placed = placed
-        self._size = size = len(network.buses)
-        # P then Q, beside angle then voltage. The DC model has the first half only.
-        self._balances = np.concatenate([compiled.rows("p_balance"), compiled.rows("q_balance")])
-        states = np.concatenate([compiled.columns("va"), compiled.columns("vm")])
-        self._is_ac = len(states) > size
-        self._per_mw = 1 / (network.base_mva * np.resize(network.buses["weight"], len(states)))
-        self._held = self._held_states()[: len(states)]
-        self._free_columns = states[~self._held]
+        self._size = len(frame.network.buses)
+        self._balances, self._held, self._free_columns = frame.rows, frame.is_held, frame.states
         self._slopes = optimum.jacobian[:, self._free_columns]
-        self._factors: Any = None
-        if len(self._free_columns):
-            with suppress(RuntimeError):  # singular: the totals stand, but the parts do not exist
-                self._factors = lu_factors(self._slopes[self._balances[~self._held]].T)
 
-    def _held_states(self) -> Array:
-        """The references, and the voltage of each bus that has reactive power to spare."""
-        network, compiled, optimum = self._network, self._compiled, self._optimum
-        held = np.zeros(2 * self._size, dtype=bool)
-        held[network.references] = held[self._size + network.references] = True
-        if self._is_ac:
-            # A unit on its capability curve is at a reactive limit too.
-            on_curve = compiled.rows("capability")[
-                optimum.row_side[compiled.rows("capability")] != 0
-            ]
-            free = optimum.bound_side == 0
-            free[optimum.jacobian[on_curve].indices] = False
-            for name, at in (
-                ("qg", network.generators["at"]),
-                ("q_from", network.dc_lines["from_at"]),
-                ("q_to", network.dc_lines["to_at"]),
-            ):
-                held[self._size + at[free[compiled.columns(name)]]] = True
-        return held
+    @cached_property
+    def _factors(self) -> Any:
+        try:
+            return lu_factors(self._slopes[self._balances[~self._held]].T)
+        except RuntimeError:  # singular: the totals stand, but the parts do not exist
+            return None
 
     def _caused(self, gradients: Array) -> Array:
         """The multipliers, of all balance rows, that each column of `gradients` causes."""
@@ -89,8 +59,9 @@ class Decomposition:
             if family.limit.price_part:
                 target = part_of_bound if family.is_bound else part_of_row
                 target[family.positions] = COMPONENTS.index(family.limit.price_part)
-        held_part = np.repeat([COMPONENTS.index("loss"), COMPONENTS.index("reactive")], size)
-        part_of_row[self._balances] = np.where(self._held, held_part[: len(duals)], -1)
+        is_active = np.arange(len(duals)) < len(self._frame.modelled)
+        held_part = np.where(is_active, COMPONENTS.index("loss"), COMPONENTS.index("reactive"))
+        part_of_row[self._balances] = np.where(self._held, held_part, -1)
 
         every = np.arange(len(COMPONENTS))
         by_part = point.row_multipliers[:, None] * (part_of_row[:, None] == every)
@@ -98,13 +69,13 @@ class Decomposition:
         gradients = self._slopes.T @ by_part + bounds[self._free_columns]
         # Only an objective of the user's own can depend on voltages or angles.
         gradients[:, COMPONENTS.index("other")] += self._optimum.gradient[self._free_columns]
-        parts = (self._caused(gradients) + by_part[self._balances]) * self._per_mw[:, None]
+        parts = self._frame.prices @ (self._caused(gradients) + by_part[self._balances])
 
-        prices = duals * self._per_mw
+        prices = self._frame.prices @ duals
         energy = prices[self._network.reference_of]
         parts[:size, COMPONENTS.index("energy")] = energy
         parts[:size, COMPONENTS.index("loss")] -= energy
-        if not self._is_ac:
+        if len(prices) == size:  # the DC model
             prices = np.append(prices, np.full(size, np.nan))
             parts = np.vstack([parts, np.zeros_like(parts)])
         columns = {"lmp_p": prices[:size], "lmp_q": prices[size:]}
@@ -126,9 +97,7 @@ class Decomposition:
             gradients[:, is_bound] = (
                 self._free_columns[:, None] == columns
             ) * point.bound_multipliers[columns]
-            amounts = np.hstack(
-                [amounts, self._caused(gradients)[:size] * self._per_mw[:size, None]]
-            )
+            amounts = np.hstack([amounts, (self._frame.prices @ self._caused(gradients))[:size]])
             which = np.hstack([which, np.broadcast_to(batch, (size, len(batch)))])
             largest = np.argsort(-np.abs(amounts), axis=1)[:, :_CAUSES_PER_BUS]
             amounts = np.take_along_axis(amounts, largest, axis=1)

@@ -17,6 +17,7 @@ from models.nlp.compiler import CompiledModel
 from models.nlp.problem import Point
 from models.nlp.screening import Effort, ScreenedSolver
 from models.nlp.solve import SolverChoice
+from models.opf.bands import across_bands
 from models.opf.diagnosis import Diagnosis
 from models.opf.judge import Dispatch
 from models.opf.model import Formulation, OpfModel, Program
@@ -89,10 +90,22 @@ class Opf:
         return Search(program, self._solver[1], self._choice, self._effort)
 
     def attempt(self, program: Program) -> Dispatch | Diagnosis:
+        if program.network.wiring:
+            return across_bands(program, self._attempt, self._attempt_near)
+        return self._attempt(program)
+
+    def _attempt(self, program: Program) -> Dispatch | Diagnosis:
         search = self._search(program)
         with self._phase("solve"):
             found = search.run(self._previous)
         self._previous = found.optimum.point if isinstance(found, Dispatch) else None
+        return found
+
+    def _attempt_near(self, program: Program) -> Dispatch | None:
+        search = self._search(program)
+        with self._phase("solve"):
+            found = search.near(self._previous)
+        self._previous = found.optimum.point if found else self._previous
         return found
 
     def diagnose(self, program: Program) -> Diagnosis:

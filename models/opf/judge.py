@@ -49,11 +49,14 @@ class Judge:
     ) -> None:
         self._program, self._solver, self._choice, self._effort = program, solver, choice, effort
 
-    def of_batch(self, point: Point) -> Dispatch | str:
+    def of_point(self, point: Point, name: str, strategy: str) -> Dispatch | str:
+        """One that a method of our own has found, and that leaves no tie."""
         program = self._program
         balances = program.compiled.rows("p_balance")
         optimum, error = examine(self._solver, program.problem, point, balances)
-        about = {"name": "batch", "strategy": "periods as a batch", "factorisation": None}
+        sides = np.append(optimum.row_side, optimum.bound_side)
+        optimum = replace(optimum, is_regular=name == "newton" and not (np.abs(sides) == 1).any())
+        about = {"name": name, "strategy": strategy, "factorisation": None}
         no_waste = np.zeros(len(program.network.buses), dtype=bool)
         return self._accepted(optimum, error, point.x, no_waste, about)
 

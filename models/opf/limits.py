@@ -107,7 +107,7 @@ def binding_limits(
                 limit.unit,
                 shadow_price[listed],
             ).with_columns(
-                after_outage=limit.qualifiers is not None,
+                after_outage=limit.after_outage,
                 component=np.full(len(ids), limit.price_part, dtype=object),
                 copy=rows["copy"][elements],
                 at=elements,

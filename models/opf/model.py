@@ -15,6 +15,7 @@ from pyomo.core import Block, Constraint, Objective
 from models.formulations import ac, dc
 from models.formulations.declare import Expression, Limit, Model, ShapeChangedError
 from models.formulations.security import add_outage_limits
+from models.formulations.three_phase import three_phase_opf
 from models.network import Network
 from models.nlp.compiler import CompiledModel
 from models.nlp.expansion import Expansion
@@ -46,10 +47,12 @@ class Program:
 
 class OpfModel:
     def __init__(self, network: Network, name: ModelName, formulation: Formulation | None) -> None:
-        self.name, self._formulation = name, formulation or FORMULATIONS[name]
+        self.name, self._stated_formulation = name, formulation
         self._build(network)
 
     def _build(self, network: Network) -> None:
+        own = three_phase_opf if network.wiring else FORMULATIONS[self.name]
+        self._formulation = self._stated_formulation or own
         # Pyomo makes many small objects, and the collector would walk them again and again.
         with PauseGC():
             model = self._formulation(network, None)
@@ -71,6 +74,9 @@ class OpfModel:
 
     def flow_mw(self, branch: str, period: int | None = None) -> Expression:
         branches, periods = self.network.branches, self.network.copies
+        if self.network.wiring:
+            problem = "a three-phase branch has no one flow in the model"
+            raise InputError.at("flow_mw", problem, "Limit its current with rating_a")
         if period not in range(1, periods + 1) and (period is not None or periods > 1):
             problem = "it needs a period" if period is None else f"there is no period {period}"
             raise InputError.at("flow_mw", problem, f"Give a period from 1 to {periods}")
@@ -90,7 +96,8 @@ class OpfModel:
             return self._build(network)
 
     def _refresh(self, network: Network) -> None:
-        if network.settings.flow_limit != self.network.settings.flow_limit:
+        is_same_kind = bool(network.wiring) == bool(self.network.wiring)
+        if not is_same_kind or network.settings.flow_limit != self.network.settings.flow_limit:
             raise ShapeChangedError
         self._formulation(network, self._model)
         self.network, self._limits = network, self._model.ledger.limits

@@ -23,7 +23,7 @@ _WRONG_SIGN, _SHARED = 1e-7, 1e-12
 
 def batch_of_periods(network: Network) -> Batch | None:
     """None unless every period has a sure answer. Ramp limits are left for the model to check."""
-    if network.periods is None or network.copies < _FEWEST_PERIODS:
+    if network.periods is None or network.copies < _FEWEST_PERIODS or network.wiring:
         return None
     is_coupled = len(network.storage) or not np.isnan(network.loads["energy_need_mwh"]).all()
     variations = network.periods.variations

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from models.network import Network
+from scenarios.case.coercion import place_of
 from scenarios.case.curves import has_curve
 from scenarios.case.validation import faults_where
 from scenarios.errors import Fault, InfeasibleError, InputError, Shortfall, suggest
@@ -20,6 +23,8 @@ def clearing_faults(network: Network, model: str) -> list[Fault]:
     faults = [
         *faults_where("generators", units, unpriced, "cost_usd_mwh", "it has no offer", remedy)
     ]
+    if network.wiring:
+        return _on_three_phases(network, model, faults)
     if model == "dc":
         resistive = (branches["x_pu"] == 0) & (branches["copy"] == 0)
         problem, remedy = "x is 0, which the DC model cannot take", "Give it a reactance, or use AC"
@@ -56,6 +61,19 @@ def clearing_faults(network: Network, model: str) -> list[Fault]:
                     "contingencies",
                 )
             )
+    return faults
+
+
+def _on_three_phases(network: Network, model: str, offer_faults: list[Fault]) -> list[Fault]:
+    source = network.generators.take(network.is_substation & (network.generators["copy"] == 0))
+    place = place_of("generators", source.ids[0], source["origin"][0])
+    priced = "Give --price, or cost_usd_mwh under [substation]"
+    faults = [replace(f, remedy=priced) if f.place == place else f for f in offer_faults]
+    balanced = "needs a balanced network, and this one has three phases"
+    if model == "dc":
+        faults.append(Fault("settings", f"the DC model {balanced}", "Use the AC model", "model"))
+    if network.settings.n_minus_1:
+        faults.append(Fault("settings", f"N-1 security {balanced}", "Turn it off", "n_minus_1"))
     return faults
 
 

@@ -9,18 +9,21 @@ from functools import cache, partial
 import numpy as np
 
 from models.formulations.reserves import WAYS, required_rows
+from models.legs import state_by_legs
 from models.network import Network
 from models.nlp.freedom import Ranges
 from models.nlp.multipliers import LostAccuracyError, Multipliers, Priced
 from models.nlp.problem import Point
 from models.opf.components import Decomposition
+from models.opf.frames import Frame, frame_of
 from models.opf.judge import Dispatch
 from models.opf.limits import binding_limits
 from models.opf.model import Program
 from models.opf.ranges import ACTIVE, PriceName, is_unique, range_columns, range_warnings
 from models.opf.warnings import dc_line_warnings, network_warnings, shedding_warnings
 from models.powerflow.losses import BalancedLosses
-from models.solution import Solution
+from models.powerflow.phase_losses import PhaseLosses
+from models.solution import Losses, Solution
 from scenarios.case.table import Array, Table
 from scenarios.errors import SolverError, listing
 
@@ -69,11 +72,14 @@ def priced(dispatch: Dispatch) -> tuple[Solution, Point]:
     active = ranges["p_balance"]
     low = np.where(dispatch.can_waste & (active.high > 0), np.maximum(active.low, 0), active.low)
     ranges["p_balance"] = Ranges(low, active.high)
+    frame = frame_of(network, program.compiled, dispatch.optimum)
+    everywhere = _ranges_everywhere(frame, multipliers, ranges["p_balance"])
     try:
         point = multipliers.choose([(products[name].priced, own) for name, own in ranges.items()])
     except LostAccuracyError:  # the solver's own are valid, and are checked for size below
         point = dispatch.optimum.point
         ranges = {name: _undetermined(own) for name, own in ranges.items()}
+        everywhere = _undetermined(everywhere)
     endless = _without_a_finite_price(products, dispatch, point)
     optimum = replace(dispatch.optimum, point=point)
     prices = {name: own.priced.prices(point) for name, own in products.items()}
@@ -81,13 +87,9 @@ def priced(dispatch: Dispatch) -> tuple[Solution, Point]:
         prices["q_balance"] = np.where(endless, np.nan, prices["q_balance"])
         reactive = ranges["q_balance"]
         ranges["q_balance"] = Ranges(*np.where(endless, np.nan, [reactive.low, reactive.high]))
-    parts = Decomposition(network, program.compiled, optimum, program.placed)
-    tables = _with_margins(dispatch)
-    tables["buses"] = tables["buses"].with_columns(
-        **parts.columns(), **range_columns(prices["p_balance"], ranges["p_balance"])
-    )
-    if endless.any():
-        tables["buses"] = tables["buses"].with_columns(lmp_q=prices["q_balance"])
+    parts = Decomposition(frame, optimum, program.placed)
+    by_bus, tables = parts.columns(), _with_margins(dispatch)
+    by_bus["lmp_q"][frame.modelled[endless]] = np.nan
     if len(network.storage):
         value = products["energy_balance"].by_row(0 - prices["energy_balance"])
         tables["storage"] = tables["storage"].with_columns(energy_value=value)
@@ -105,17 +107,35 @@ def priced(dispatch: Dispatch) -> tuple[Solution, Point]:
         *network_warnings(network),
         *_range_warnings(network, products, prices, ranges),
         *_endless_warnings(network.buses.ids[endless]),
-        *[singular] * bool(np.isnan(tables["buses"]["loss"]).any()),
+        *[singular] * bool(np.isnan(by_bus["loss"]).any()),
         *dc_line_warnings(network, tables["dc_lines"]),
         *program.warnings,
     )
     objective = dispatch.objective + network.cut_off_cost
     causes = cache(partial(parts.causes, limits))
-    losses = BalancedLosses() if program.name == "ac" else None
+    losses: Losses | None = BalancedLosses() if program.name == "ac" else None
+    if network.wiring:
+        tables, losses = state_by_legs(frame.network, tables), PhaseLosses()
+    by_bus |= range_columns(by_bus["lmp_p"], everywhere)
+    tables["buses"] = tables["buses"].with_columns(**by_bus)
     solution = Solution(
-        network, program.name, objective, tables, limits, causes, warnings, losses=losses
+        frame.network, program.name, objective, tables, limits, causes, warnings, losses=losses
     )
     return solution, replace(point, x=dispatch.x)
+
+
+def _ranges_everywhere(frame: Frame, multipliers: Multipliers, modelled: Ranges) -> Ranges:
+    """Of the active price, also at the places that have no balance of their own."""
+    size = len(frame.network.buses)
+    if len(frame.modelled) == size:
+        return modelled
+    terms = frame.prices[:size].tocoo()
+    own = ~np.isin(terms.row, frame.modelled)
+    sums = Priced(frame.rows[terms.col[own]], terms.data[own])
+    found = multipliers.ranges(sums, terms.row[own], size)
+    ends = np.array([found.low, found.high])
+    ends[:, frame.modelled] = modelled.low, modelled.high
+    return Ranges(*ends)
 
 
 def _undetermined(ranges: Ranges) -> Ranges:

@@ -130,4 +130,6 @@ class _Rounds:
                     f"Losing branch {listing(splitting)} would split the network. N-1 security "
                     "does not cover that."
                 )
+        if wiring := self._program.network.wiring:
+            details = dict(wiring.circuit.controls)
         return replace(solution, warnings=(*solution.warnings, *remarks), details=details)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from models.nlp.attempts import (
     Attempt,
@@ -15,9 +16,10 @@ from models.nlp.attempts import (
     warm_attempt,
 )
 from models.nlp.backends import DIVERGED, INFEASIBLE, Run
-from models.nlp.problem import Point
+from models.nlp.problem import Array, Point
 from models.nlp.screening import Effort, ScreenedSolver
 from models.nlp.solve import SolverChoice, run_attempt, suits_piqp
+from models.nlp.square import is_square, newton
 from models.opf.diagnosis import Diagnosis, Doctor
 from models.opf.judge import Dispatch, Judge
 from models.opf.model import Program
@@ -43,7 +45,9 @@ class Search:
             # The problem is convex, so an elastic solve can prove that nothing else will do.
             if (diagnosis := self.diagnose()).shortfalls:
                 return diagnosis
-        if found := self._as_a_batch() or self._first_success(self._attempts(previous)):
+        if found := self._as_a_batch() or self._as_a_power_flow(previous):
+            return found
+        if found := self._first_success(self._attempts(previous)):
             return found
         if (diagnosis := diagnosis or self.diagnose()).shortfalls:
             return diagnosis
@@ -56,6 +60,30 @@ class Search:
             "Run `market check` on the case, or try other solver options."
         )
 
+    def near(self, previous: Point | None) -> Dispatch | None:
+        """Only what is quick, for a program that is hardly other than the one last solved."""
+        found = self._as_a_power_flow(previous)
+        if found is None and previous is not None:
+            return self._first_success([warm_attempt(previous), steady_attempt(previous.x)])
+        return found
+
+    def _newton(self, start: Array) -> Point | None:
+        """Where a three-phase market has nothing to decide."""
+        problem, solver = self._program.problem, self._solver
+        if not (self._program.network.wiring and is_square(problem)):
+            return None
+        if (found := newton(problem, solver.callbacks(problem), solver.rows, start)) is None:
+            return None
+        self._effort.iterations += found[1]
+        solver.admit_close(problem, found[0].x)
+        return found[0]
+
+    def _as_a_power_flow(self, previous: Point | None) -> Dispatch | None:
+        start = self._program.problem.x_start if previous is None else previous.x
+        point = None if self._choice.is_stated else self._newton(start)
+        found = point and self._judge.of_point(point, "newton", "nothing to decide")
+        return found if isinstance(found, Dispatch) else None
+
     def _as_a_batch(self) -> Dispatch | None:
         program, solver = self._program, self._solver
         is_plain = program.name == "ac" and not (self._choice.is_stated or program.compiled.added)
@@ -64,7 +92,7 @@ class Search:
         x = variables_of(batch, program)
         solver.admit_close(program.problem, x)
         point = point_of(batch, program, x, solver.callbacks(program.problem), solver.rows)
-        found = point and self._judge.of_batch(point)
+        found = point and self._judge.of_point(point, "batch", "periods as a batch")
         return found if isinstance(found, Dispatch) else None
 
     def _suits_piqp(self, previous: Point | None) -> bool:
@@ -95,6 +123,7 @@ class Search:
         if run.status == DIVERGED:
             found = "the cost falls without end; look for a unit or a bid with no limit"
         if run.converged:
+            run = replace(run, point=self._newton(run.point.x) or run.point)
             found = self._judge.of_run(attempt, run)
         if isinstance(found, Dispatch):
             return found

@@ -29,13 +29,16 @@ class Starts:
     def _state(self, output: Array | None) -> Array:
         """With voltages that suit the taps, and angles that carry `output`."""
         x, columns = self._program.problem.x_start.copy(), self._program.compiled.columns
+        if self._program.network.wiring:  # which starts from a solved power flow
+            return x
         x[columns("va")] = self._estimates.angles(output)
         if len(columns("vm")) and output is not None:
             x[columns("vm")] = self._estimates.voltages
         return x
 
     def admit_likely_limits(self) -> None:
-        merit_order = self._state(self._estimates.merit_order_output())
+        is_wired = self._program.network.wiring
+        merit_order = self._state(None if is_wired else self._estimates.merit_order_output())
         is_small = len(self._program.network.buses) < _FEW_BUSES
         close = _CLOSE_AT_MERIT_ORDER / (2 if is_small else 1)
         self._solver.admit_close(self._program.problem, merit_order, close)
@@ -43,6 +46,8 @@ class Starts:
     @cached_property
     def best(self) -> Array:
         self.admit_likely_limits()
+        if self._program.network.wiring:
+            return self.plain
         problem, output = self._program.problem, self._estimates.shared_output()
         best = self._state(output)
         best[self._program.compiled.columns("pg")] = output

@@ -25,6 +25,12 @@ def network_warnings(network: Network) -> list[str]:
             "reference bus. The energy component, and all prices that build on it, start from the "
             "reference; profit-share takes any unit away from it for a distributed generator."
         )
+    if network.wiring and units["has_no_offer"].any():
+        ids = listing(dict.fromkeys(units.ids[units["has_no_offer"]]))
+        warnings.append(
+            f"Generator {ids} has no offer, so it gives all that its file says, at no cost. With "
+            "a cost_usd_mwh it is dispatched."
+        )
     if network.stranded:
         warnings.append(f"{listing(network.stranded)} is left out, as its bus is out of service.")
     if len(dark := network.dark["buses"]):

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from models.operating_point import branch_table
 from models.physics import reactive_loss_mvar
 from models.powerflow.loss_shares import LossShares
 from models.powerflow.newton import NoPowerFlowError, PowerFlow
 from models.solution import Solution
-from scenarios.case.table import Array
+from scenarios.case.table import Array, Table
 
 
 class BalancedLosses:
@@ -22,3 +28,28 @@ class BalancedLosses:
 
     def reactive_mvar(self, solution: Solution) -> Array:
         return reactive_loss_mvar(solution.network, solution.voltage)
+
+    def held(self, solution: Solution) -> _Held:
+        return _Held(solution)
+
+
+class _Held:
+    def __init__(self, solution: Solution) -> None:
+        self._solution, self._demand = solution, solution.nominal_demand
+        self._flow, self._shares = PowerFlow(solution.network), LossShares(solution.network)
+
+    def state(self, injection_mva: Array) -> tuple[dict[str, Table], Array]:
+        cleared, flow = self._solution, self._flow
+        voltage = flow.solve(cleared.voltage, self._demand, injection_mva)
+        vm = np.abs(voltage)
+        va = np.radians(cleared.buses["va_deg"]) + np.angle(voltage / cleared.voltage)
+        drawn = flow.loads.drawn(self._demand, vm)
+        tables = {
+            "buses": cleared.buses.with_columns(vm_pu=vm, va_deg=np.degrees(va)),
+            "loads": cleared.tables["loads"].with_columns(p_mw=drawn.real, q_mvar=drawn.imag),
+            "branches": branch_table(cleared.network, vm, va),
+        }
+        return tables, flow.shortfall_mva(voltage, self._demand, injection_mva)
+
+    def shares_mw(self, tables: Mapping[str, Table]) -> Array:
+        return self._shares(replace(self._solution, tables=tables).voltage)

@@ -14,9 +14,11 @@ from typing import Any
 
 import pandas as pd
 
+from scenarios.case.circuit.circuit import Circuit
+from scenarios.case.circuit.rows import circuit_faults, coerce_on
 from scenarios.case.coercion import TableLike, coerce, index_notes
 from scenarios.case.draft import Draft
-from scenarios.case.schema import ROW_NAMES, TABLES
+from scenarios.case.schema import ROW_NAMES, TABLES, WIRING
 from scenarios.case.sections.base import Section
 from scenarios.case.sections.horizon import Horizon
 from scenarios.case.sections.reliability import Reliability
@@ -35,7 +37,7 @@ SECTIONS: dict[str, type[Section]] = {
 }
 _CURRENCY = re.compile(r"[^\s\d<>&\"'/\\=+@\x00-\x1f\x7f-\x9f-]{1,8}")
 # Columns and keys that release 0.1.0 lacks. Unless used, they leave its fingerprints as they were.
-_LATER = {"lumped_circuits", "columns", "efficiency"}
+_LATER = {"lumped_circuits", "columns", "efficiency", *WIRING, "load_shapes", "start_h"}
 # Defaults that have changed since. Its fingerprints hold the former ones.
 _FORMER_DEFAULTS = {"reliability": {"states": "enumerate", "order": 2, "samples": 1000}}
 
@@ -58,6 +60,7 @@ class Case:
     reliability: Reliability
     simulation: Simulation
     horizon: Horizon
+    circuit: Circuit | None = None  # internal: a three-phase network, which its reader gives
     _tables: dict[str, Table]
 
     def __init__(
@@ -91,7 +94,7 @@ class Case:
         faults = [
             Fault("case", f"'{part}' is not a part of a case", suggest(part, known), part)
             for part in changes
-            if part not in known
+            if part not in known and part != "circuit"
         ]
         state |= {part: kind(changes[part]) for part, kind in plain.items() if part in changes}
         if not _CURRENCY.fullmatch(state["currency"]):
@@ -103,8 +106,14 @@ class Case:
             base_mva = 100.0
         state["base_mva"] = float(base_mva)
         tables = state["_tables"]
+        circuit = state["circuit"] = changes.get("circuit", kept.get("circuit"))
         for name in (name for name in TABLES if name in changes):
-            tables[name], found = coerce(name, changes[name], tables.get("buses"), float(base_mva))
+            data, buses = changes[name], tables.get("buses")
+            tables[name], found = (
+                coerce_on(circuit, name, data, buses)
+                if circuit
+                else coerce(name, data, buses, float(base_mva))
+            )
             faults += found
             state["notes"] = (*state["notes"], *index_notes(name, changes[name]))
         for name in (name for name in SECTIONS if name in changes):
@@ -112,6 +121,8 @@ class Case:
                 state[name] = SECTIONS[name].parse(changes[name] or {}, name)
             except InputError as error:
                 faults += error.faults
+        if circuit and not changes.keys().isdisjoint(TABLES):
+            faults += circuit_faults(circuit, tables)
         if faults := faults + find_faults(tables):
             raise InputError(*faults)
         named = (file for name in SECTIONS for file in state[name].files())
@@ -167,6 +178,7 @@ class Case:
                 if label != "origin" and not is_unused:
                     is_text = column.dtype == object
                     digest.update(repr(column.tolist()).encode() if is_text else column.tobytes())
+        digest.update(self.circuit.digest if self.circuit else b"")
         for name in SECTIONS:
             section = getattr(self, name)
             stated, former = section.model_fields_set, _FORMER_DEFAULTS.get(name, {})

@@ -20,6 +20,7 @@ class Draft:
         self.columns = columns_of(name, data)
         self.size = len(next(iter(self.columns.values()), ()))
         self._row_of: dict[Any, int] | None = None
+        self.ignores_case = False  # OpenDSS does, and its names are kept in lower case
 
     @property
     def labels(self) -> list[str]:
@@ -70,7 +71,10 @@ class Draft:
         if self._row_of is None:
             self._row_of = {identifier(cell): row for row, cell in enumerate(self.cells(self.key))}
             self._row_of.pop(None, None)
-        return self._row_of.get(identifier(id_))
+        row = self._row_of.get(identifier(id_))
+        if row is None and self.ignores_case and isinstance(id_, str):
+            return self._row_of.get(identifier(id_.lower()))
+        return row
 
     def set(self, rows: Iterable[int], cells: Mapping[str, Any]) -> None:
         """A cell in one unit replaces the same quantity in any other."""
@@ -79,6 +83,8 @@ class Draft:
             self._row_of = None  # a row gets a new name
         targets = {spellings.get(label, label) for label in cells}
         replaced = {label: None for label in self.columns if spellings.get(label, label) in targets}
+        if "nodes" in self.columns and "." in str(cells.get("bus")):  # as in 671.1
+            replaced["nodes"] = None
         for label, cell in (replaced | dict(cells)).items():
             column = self._editable(label)
             for row in rows:

@@ -69,6 +69,10 @@ def _curve(stem: str, power: str, linear_default: float, meaning: str) -> tuple[
 
 _ID = Column("id", "id", "", REQUIRED, "Name, unique in its table; numbered if left out")
 _BUS = Column("bus", "bus", "", REQUIRED, "The bus it is connected to")
+_WIRING = (
+    Column("nodes", "text", "", "", "Three-phase: its bus's nodes, such as `1.2`; blank for all"),
+    Column("connection", "text", "", "", "Three-phase: `wye`, `delta` or `open-delta`"),
+)
 _ENDS = (
     Column("from_bus", "bus", "", REQUIRED, "The bus at the from end"),
     Column("to_bus", "bus", "", REQUIRED, "The bus at the to end"),
@@ -122,6 +126,7 @@ GENERATORS = (
     _ceiling("reserve_down_max_mw", "MW", 0.0, "Most downward reserve that it offers"),
     _number("reserve_down_usd_mwh", "$/MWh", 0.0, "Price of that, per MW held for an hour"),
     *_OUTAGES,
+    *_WIRING,
     _ORIGIN,
 )
 
@@ -145,6 +150,7 @@ LOADS = (
     _share("residential_share", 0.0, "Class mix: residential part"),
     _share("industrial_share", 0.0, "Class mix: industrial part"),
     _share("commercial_share", 0.0, "Class mix: commercial part"),
+    *_WIRING,
     _ORIGIN,
 )
 
@@ -194,6 +200,7 @@ STORAGE = (
     _number("energy_initial_mwh", "MWh", nan, "At the start; else the same as at the end"),
     _number("energy_final_mwh", "MWh", nan, "At the end; else the same as at the start"),
     _number("wear_usd_mwh", "$/MWh", 0.0, "Cost per MWh delivered", least=0),
+    *_WIRING,
     _ORIGIN,
 )
 
@@ -218,6 +225,8 @@ TABLES: dict[str, dict[str, Column]] = {
         "reserves": RESERVES,
     }.items()
 }
+
+WIRING = tuple(column.name for column in _WIRING)
 
 # What one row is called in messages, and the prefix of the identifiers we number ourselves.
 ROW_NAMES = {

@@ -12,6 +12,7 @@ from scenarios.case.sections.base import SheetOptions
 from scenarios.case.sections.horizon import MAX_PERIODS, ROW_PROFILES, Horizon
 from scenarios.case.table import Array
 from scenarios.errors import Fault, InputError, suggest
+from scenarios.horizon.shapes import Shapes
 from scenarios.profiles.profiles import (
     CLASS_KEYS,
     LOAD_MW,
@@ -86,8 +87,10 @@ def expand_horizon(case: Case, series: Series | None) -> Periods:
     if not horizon.is_stated:
         return Periods(np.ones(1))
     profiles = _profiles(case, series)
-    step_h = _step_lengths(case, profiles, series)
+    shapes = Shapes.of(case, profiles)
+    step_h = _step_lengths(case, profiles, series, shapes.span_h if shapes else 0)
     step, hours = _in_periods(step_h, horizon.period_h)
+    profiles = shapes.added(step_h) if shapes else profiles
     has_weather = series is not None and not series.columns.keys().isdisjoint(WEATHER)
     plants = [own for own in plants_of(case, series) if own.is_measured] if has_weather else []
     plant_mw = {plant.row: plant.measured_mw() for plant in plants}
@@ -106,7 +109,7 @@ def expand_horizon(case: Case, series: Series | None) -> Periods:
         for label, values in columns.items():
             variations[name].setdefault(label, np.tile(values, (len(step), 1)))
     _free_the_ramps(case, profiles.is_off(len(step_h))[step], variations)
-    notes = list(profiles.notes(plant_mw))
+    notes = [*profiles.notes(plant_mw), *(shapes.notes() if shapes else ())]
     if series:
         notes += [*series.notes, *map(str, series.doubts), *weather_notes(series, plants)]
         notes += unmatched_notes(_PLACE, horizon, [series])
@@ -161,7 +164,8 @@ def _profiles(case: Case, series: Series | None) -> Profiles:
     return Profiles(case, _PLACE, profiles)
 
 
-def _step_lengths(case: Case, profiles: Profiles, series: Series | None) -> Array:
+def _step_lengths(case: Case, profiles: Profiles, series: Series | None, span_h: float) -> Array:
+    """Where nothing gives their number, they fill `span_h`."""
     horizon = case.horizon
     # One row has no step of its own.
     file_step_h = (
@@ -174,7 +178,8 @@ def _step_lengths(case: Case, profiles: Profiles, series: Series | None) -> Arra
     counts |= {series.name: len(series)} if series else {}
     counts |= {"steps": horizon.steps} if horizon.steps else {}
     counts |= {"step_h": len(horizon.step_h)} if isinstance(horizon.step_h, tuple) else {}
-    first, count = next(iter(counts.items()), ("", 1))
+    filling = 1 if counts else np.ceil(span_h / np.max(horizon.step_h or 1.0) - 1e-9)
+    first, count = next(iter(counts.items()), ("", int(np.clip(filling, 1, MAX_PERIODS + 1))))
     for name, own in counts.items():
         if own != count:
             problem = f"{name} has {own} steps, and {first} has {count}"

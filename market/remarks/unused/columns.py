@@ -8,8 +8,9 @@ import numpy as np
 
 from market.remarks.unused.run import NO_AC, NO_MARKET, NO_OUTAGES, NO_SECURITY, Run
 from models.formulations.reserves import WAYS, offering_rows
+from scenarios.case.circuit.rows import PARTICIPANTS
 from scenarios.case.load_models import CLASS_SHARES
-from scenarios.case.schema import ROW_NAMES, TABLES, curve_columns
+from scenarios.case.schema import ROW_NAMES, TABLES, WIRING, curve_columns
 from scenarios.case.table import Array, Table
 from scenarios.errors import listing
 
@@ -30,7 +31,8 @@ def _starting(table: str, *prefixes: str) -> list[str]:
 def unused_columns(run: Run) -> Iterator[tuple[str, str]]:
     """Each reason, with what it holds for. A column goes under the first reason that covers it."""
     named: set[tuple[str, str]] = set()
-    for group in (_without_a_market, _without_ac, _over_time, _reserves, _demand, _outages):
+    groups = _without_a_market, _by_phases, _without_ac, _over_time, _reserves, _demand, _outages
+    for group in groups:
         for reason, name, columns, rows in group(run):
             table = run.network.tables[name]
             if not (len(table) and np.any(rows)):
@@ -70,6 +72,14 @@ def _without_a_market(run: Run) -> Iterator[_Idle]:
         yield NO_MARKET, "reserves", ("up_mw", "down_mw"), True
         yield NO_MARKET, "generators", _starting("generators", "reserve_"), True
         yield NO_MARKET, "branches", ("emergency_rating_mva", "lumped_circuits"), True
+
+
+def _by_phases(run: Run) -> Iterator[_Idle]:
+    if run.network.wiring:
+        yield "the source's angle is its file's", "buses", ["va_start_deg"], True
+        return
+    for name in PARTICIPANTS:
+        yield "the network is balanced", name, WIRING, True
 
 
 def _without_ac(run: Run) -> Iterator[_Idle]:

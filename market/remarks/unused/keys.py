@@ -17,12 +17,15 @@ from scenarios.horizon.periods import shares_series
 _Idle = tuple[str, Iterable[str]]
 _NOT_LEVELS = 'the method is not "levels"'
 _NO_WEATHER = "the horizon has no weather for it, so it runs like any other generator"
+_CURRENTS = "a three-phase rating always limits current"
 _MEASURED = "a series gives the weather itself"
 
 
 def unused_keys(run: Run) -> Iterator[tuple[str, str]]:
     case, simulation = run.case, run.case.simulation
     yield from _stated("[settings]", case.settings, _settings(run))
+    if case.circuit and case.settings.flow_limit != "current":
+        yield _CURRENTS, "flow_limit of [settings]"
     if not run.is_dc:
         exponents = case.settings.class_exponents
         yield from _stated("[settings.class_exponents]", exponents, _absent_classes(run))
@@ -88,7 +91,7 @@ def _settings(run: Run) -> Iterator[_Idle]:
         ratings = (network.branches[name] for name in ("rating_mva", "emergency_rating_mva"))
         if not any(np.isfinite(own).any() for own in ratings):
             yield "no branch has a rating", ("n_minus_1", "contingencies")
-    if np.isinf(network.branches["rating_mva"]).all():
+    if np.isinf(network.branches["rating_mva"]).all() and not network.wiring:
         yield "no branch has a rating", ["flow_limit"]
     if not run.prices_by("profit-share"):
         reference = ["reference_price_usd_mwh"] * (not run.prices_by("average-loss"))

@@ -25,6 +25,8 @@ class Run:
     rules: Collection[str] = ()
 
     def prices_by(self, rule: str) -> bool:
+        if rule == "welfare-share" and self.case.circuit:
+            return False
         return self.study == "check" or rule in self.rules
 
     @property

@@ -20,6 +20,7 @@ from market.pricing.settlement import (
     settle,
     trade,
 )
+from models.legs import by_legs
 from models.network import Network
 from models.nlp.solve import SolverChoice
 from models.opf.batch.clearing import clear_batch, feeder_of
@@ -74,6 +75,7 @@ class Job:
         self._market = plan.with_offers(case)
         self.network = network = Network.of(self._market)
         require_clearable(network, case.settings.model)
+        self.buses = by_legs(network).buses
         self.participants = Table.concatenate(
             [
                 Table({"id": rows.ids}).with_columns(role=role, bus=rows[bus])
@@ -85,7 +87,7 @@ class Job:
             ]
         )
         self.chunk_size = int(
-            np.clip(_BUS_VALUES_PER_CHUNK // max(len(network.buses), 1), 10, _MOST_PER_CHUNK)
+            np.clip(_BUS_VALUES_PER_CHUNK // max(len(self.buses), 1), 10, _MOST_PER_CHUNK)
         )
         self.chunks = -(-plan.size // self.chunk_size)
         batched = batched and all(hasattr(rule, "price_batch") for rule in rules.values())
@@ -95,8 +97,7 @@ class Job:
         return range(number * self.chunk_size, min((number + 1) * self.chunk_size, self.plan.size))
 
     def empty_values(self, size: int) -> dict[str, dict[str, Array]]:
-        network = self.network
-        widths = dict.fromkeys(BUS_FIELDS, len(network.buses))
+        widths = dict.fromkeys(BUS_FIELDS, len(self.buses))
         widths |= dict.fromkeys(PARTICIPANT_FIELDS, len(self.participants))
         widths |= dict.fromkeys(LOSSES, 1)
         return {
@@ -148,7 +149,8 @@ class Job:
                 loads = load_money(self.network, own.outcome, own.flows.drawn)
                 money = [trade(output.real, units), trade(own.flows.drawn.real, loads)]
                 found = _values(own.outcome, np.abs(own.flows.voltage), money)
-                found |= _losses(self.network, own.flows.voltage, own.flows.outflow)
+                reactive_mvar = reactive_loss_mvar(self.network, own.flows.voltage)
+                found |= _losses(own.flows.outflow, reactive_mvar)
                 for label, values in found.items():
                     np.copyto(chunk.values[name][label], values, where=done[:, None])
                 chunk.warnings |= dict.fromkeys(f"{name}: {text}" for text in own.outcome.warnings)
@@ -161,6 +163,8 @@ class Job:
             )
             for name, own in snapshots.variations.items()
         }
+        if self.case.circuit:
+            return self._market.replace(**tables)
         # Marked, so that the reference does not move with the weather.
         buses = self.case.tables["buses"]
         references = self.network.buses["row"][self.network.references]
@@ -206,14 +210,18 @@ class Job:
         chunk.warnings |= dict.fromkeys(f"{name}: {text}" for text in outcome.warnings)
         solution = outcome.solution or clearing.solution
         trades = settle(solution, outcome).trades(solution)
-        found = _values(outcome, solution.buses["vm_pu"], [trades[table] for table in TRADERS])
-        if solution.model == "ac":
-            found |= _losses(solution.network, solution.voltage, -solution.net_demand())
+        money = [
+            {label: network.joined(table, own) for label, own in trades[table].items()}
+            for table in TRADERS
+        ]
+        found = _values(outcome, solution.buses["vm_pu"], money)
+        if solution.losses:
+            found |= _losses(-solution.net_demand(), solution.losses.reactive_mvar(solution))
         return found
 
 
-def _losses(network: Network, voltage: Array, outflow: Array) -> dict[str, Array]:
-    parts = outflow.real, reactive_loss_mvar(network, voltage)
+def _losses(outflow: Array, reactive_mvar: Array) -> dict[str, Array]:
+    parts = outflow.real, reactive_mvar
     return {name: own.sum(axis=-1, keepdims=True) for name, own in zip(LOSSES, parts, strict=True)}
 
 

@@ -13,7 +13,7 @@ class ByLevel:
     """Means over the hours, seasons and sun of each level. The levels are the first turbine's."""
 
     def __init__(self, job: Job, rule: str, level: Array) -> None:
-        self._rule, self._level, self._buses = rule, level, job.network.buses.ids
+        self._rule, self._level, self._buses = rule, level, job.buses.ids
         self._turbines = [at for at, own in enumerate(job.plan.plants) if own in job.plan.winds]
         count = int(level.max()) + 1
         self._probability, self._totals = np.zeros(count), Means(count, 1 + len(LOSSES))

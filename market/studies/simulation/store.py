@@ -75,8 +75,8 @@ class Store:
 
     def write(self, number: int, chunk: Chunk) -> None:
         job, snapshot = self._job, np.array(self._job.rows(number))
-        network, rules = job.network, list(chunk.values)
-        buses = network.buses.ids.tolist()
+        rules = list(chunk.values)
+        buses = job.buses.ids.tolist()
         labels = {
             "buses": (
                 {"bus": buses if all(isinstance(b, int) for b in buses) else list(map(str, buses))},

@@ -30,7 +30,7 @@ def _net(values: dict[str, Array]) -> Array:
 
 class _RuleTally:
     def __init__(self, job: Job, rule: str) -> None:
-        buses, everyone = len(job.network.buses), len(job.participants)
+        buses, everyone = len(job.buses), len(job.participants)
         units, loads = len(job.network.generators), len(job.network.loads)
         self.units, self.loads = slice(units), slice(units, units + loads)
         self.priced, self.is_priced = 0, np.zeros(job.plan.size, dtype=bool)
@@ -96,7 +96,7 @@ class Tally:
 
     def _require_space(self, snapshots: int, rules: int) -> None:
         """For two prices at each bus."""
-        require_scratch_space(16 * len(self._job.network.buses) * snapshots * rules)
+        require_scratch_space(16 * len(self._job.buses) * snapshots * rules)
 
     def close(self) -> None:
         for tally in self._rules.values():
@@ -155,7 +155,7 @@ class Tally:
             for name, bills in self._bills().items()
         }
         self._lent = [spool for spool, _ in by_rule.values()]
-        return {"prices": partial(price_table, times, self._job.network.buses.ids, by_rule)}
+        return {"prices": partial(price_table, times, self._job.buses.ids, by_rule)}
 
     def failures(self) -> Table:
         kinds = {
@@ -190,8 +190,8 @@ class Tally:
         return np.arange(HOURS if self._job.plan.is_hourly else 0)
 
     def _rule_tables(self, rule: str, tally: _RuleTally) -> dict[str, Table]:
-        network, hours = self._job.network, self._hours()
-        ids, participants = network.buses.ids, self._job.participants
+        hours = self._hours()
+        ids, participants = self._job.buses.ids, self._job.participants
         prices = {
             f"{name}_{statistic}": values
             for name, spool in tally.spools.items()

@@ -47,6 +47,10 @@ class Study:
         weights: Array,
         cost_usd_mwh: float,
     ) -> None:
+        if case.circuit:
+            problem = "siting needs a balanced feeder, and this one has three phases"
+            remedy = "Add the unit, and use `market sweep --vary generators.ID.bus=...`"
+            raise InputError.at(case.name, problem, remedy)
         require_one_period(case, "Siting takes each hour on its own")
         self.plan = plan_of(case)
         self.network = network = Network.of(self.plan.with_offers(case))

@@ -57,7 +57,7 @@ class Batch:
 def feeder_of(network: Network) -> Feeder | None:
     """None for a network that batches do not cover."""
     substation, units = substation_of(network), network.generators
-    if substation is None or network.settings.model != "ac":
+    if substation is None or network.settings.model != "ac" or network.wiring:
         return None
     has_more_tables = len(network.dc_lines) or len(network.reserves) or len(network.dark["loads"])
     has_more_limits = not np.isnan([units["pc1_mw"], units["p_initial_mw"]]).all()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -54,6 +54,8 @@ class Horizon(SheetOptions):
     step_h: Hours | tuple[Hours, ...] | None = None
     period_h: Hours | None = None
     series: InputPath | None = None
+    load_shapes: Literal["daily", "yearly"] | None = None  # those of an OpenDSS feeder
+    start_h: float | None = Field(default=None, ge=0)  # where in them the first step starts
     load_pu: Profile = None
     price_usd_mwh: Profile = None
     generators: dict[str, GeneratorProfiles] = Field(default_factory=dict)

@@ -8,7 +8,7 @@ from numbers import Real
 from scenarios.case.coercion import is_blank
 from scenarios.case.draft import Draft
 from scenarios.case.remedies import suggest_name
-from scenarios.case.schema import TABLES
+from scenarios.case.schema import TABLES, WIRING
 from scenarios.case.units import other_spellings
 from scenarios.errors import Fault
 from scenarios.readers.feeder.equipment import MUST_EXIST
@@ -71,7 +71,9 @@ def glossary_of(table: str) -> Glossary:
     names = [*(term.name for term in terms if term.name != ASIDE), *_MORE.get(table, ())]
     kinds = {name: _NOT_NUMBERS.get(name, "number") for name in names}
     if table in TABLES:
-        own = {label: str(c.kind) for label, c in TABLES[table].items() if label != "origin"}
+        # In a balanced feeder's tables, `Nodes` and `Connection` are headers for the bus.
+        columns = (c for c in TABLES[table].values() if c.name not in ("origin", *WIRING))
+        own = {column.name: str(column.kind) for column in columns}
         kinds = (
             own
             | dict.fromkeys(other_spellings(table), "number")

@@ -179,6 +179,9 @@ class _Builder:
         with self._noting_faults():
             place = self._place("[switches]")
             switches = Switches.parse(values.get("switches", {}), place)
+            if network.circuit and (switches.open or switches.close):
+                problem = "a three-phase network stays as its file has it"
+                raise InputError.at(place, problem, "Use `open` and `close` in the .dss file")
             self._faults += throw_switches(switches, place, network.tables["branches"], edits)
 
     def _case(self, values: Mapping[str, Any]) -> Case:
@@ -195,6 +198,7 @@ class _Builder:
             base_mva=network.completion.base_mva,
             notes=[*self._origin.notes, *network.notes(), *self._edits.notes()],
             files=[*self._origin.files, *sources.files],
+            circuit=network.circuit,
             **self._parts,
             **{name: draft.columns for name, draft in network.tables.items()},
         )

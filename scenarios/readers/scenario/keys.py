@@ -33,6 +33,8 @@ class NetworkSection(SheetOptions):
     # The columns of a MATPOWER `case` that give emergency_rating_mva, and the ramp limits.
     emergency_rating: Literal["RATE_B", "RATE_C"] | None = None
     ramp_limit: Literal["RAMP_30", "RAMP_10", "RAMP_AGC"] | None = None
+    # The ratings of an OpenDSS `case` that limit its currents.
+    current_limits: Literal["normal", "emergency"] | None = None
 
 
 class Substation(Section):

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from scenarios.case.case import Case
+from scenarios.case.circuit.circuit import Circuit
 from scenarios.case.coercion import is_blank
 from scenarios.case.draft import Draft
 from scenarios.case.schema import TABLES
@@ -41,6 +43,7 @@ from scenarios.readers.sheets.workbook import named_exactly, named_loosely
 LoadBase = Callable[[NetworkSection], tuple[Case, Choices]]
 # Feeders carry a few MW, and the solver is most exact with powers near 1 p.u.
 _FEEDER_BASE_MVA = 10.0
+_HIGHEST_PU = 2.5
 # By a key that only acts on others, how those begin.
 _MODIFIERS = {
     **dict.fromkeys(("power_factor", "loading"), ("p_", "s_kva")),
@@ -59,6 +62,7 @@ _IDLE_KEYS = {
     "day_first": "these tables have no dates. Move it to the section that names the series",
     "emergency_rating": "`case` is not a MATPOWER case. Give the branches emergency_rating_mva",
     "ramp_limit": "`case` is not a MATPOWER case. Give ramp_up_mw_h and ramp_down_mw_h",
+    "current_limits": "`case` is not an OpenDSS feeder. Give the branches rating_a",
 }
 
 
@@ -73,6 +77,7 @@ class NetworkTables:
         self.tables = {name: Draft(name) for name in TABLES}
         self._equipment = {name: Draft(name) for name in EQUIPMENT}
         self.base: Case | None = None
+        self.circuit: Circuit | None = None
         self.own: set[str] = set()  # the tables that are this scenario's, not the base case's
         self.guessed: dict[str, str] = {}  # by table, the sheets that we took by a loose name
         self.states_per_unit = self.lists_resistances = False  # of a table of lines in a file
@@ -199,7 +204,21 @@ class NetworkTables:
         if self.surveyed and self.surveyed.settings.keys.get("is_connected") is False:
             for bus in roots(self.tables["branches"])[:1]:
                 supply_from_root(self.tables["generators"], bus)
-        self._set_voltage_limits()
+        if self.circuit:
+            self._set_circuit_limits(self.circuit)
+        else:
+            self._set_voltage_limits()
+
+    def _set_circuit_limits(self, circuit: Circuit) -> None:
+        stated = self.section.model_dump(include={"vm_min_pu", "vm_max_pu"}, exclude_none=True)
+        self.circuit = limited = replace(circuit, **stated) if stated else circuit
+        is_per_unit = all(0 <= limit <= _HIGHEST_PU for limit in stated.values())
+        if not (is_per_unit and limited.vm_min_pu < limited.vm_max_pu):
+            problem = f"the voltage limits are {limited.vm_min_pu:g} and {limited.vm_max_pu:g}"
+            self._faults.append(Fault(self._place, problem, "Give a range in per unit"))
+        if (kind := self.section.current_limits) and "branches" not in self.own:
+            self.tables["branches"].columns["rating_mva"] = circuit.branches[f"{kind}_mva"]
+        self._used.update([*stated, "current_limits"])
 
     def _start_from(self, base: Case, choices: Choices) -> None:
         if self.section.base_mva not in (None, base.base_mva):
@@ -208,6 +227,9 @@ class NetworkTables:
             raise InputError.at(self._place, problem, remedy, "base_mva")
         self.tables = {name: Draft(name, table) for name, table in base.tables.items()}
         self.base, self.completion.base_mva = base, base.base_mva
+        self.circuit, self._sources.is_three_phase = base.circuit, bool(base.circuit)
+        for draft in self.tables.values():
+            draft.ignores_case = bool(base.circuit)
         self._sources.files += base.files
         self._sources.matched |= choices.matched
         self._used.update(("emergency_rating", "ramp_limit") if choices.were_read else ())

@@ -50,6 +50,7 @@ class Rows:
             if row is None or row in seen:  # the Case reports an identifier that is used twice
                 self._edits.add_row(draft, cells)
             else:
+                cells |= {draft.key: draft.cell(draft.key, row)} if draft.ignores_case else {}
                 self._edits.change_row(draft, row, cells)
             seen.add(draft.size - 1 if row is None else row)
 
@@ -71,5 +72,7 @@ class Rows:
         labels = self._network.tables[table].labels
         for label in (label for label in cells if label not in labels):
             remedy = suggest_name(label, labels)
+            if label in ("phase", "phases") and self._network.circuit:
+                remedy = 'Write the phases after the bus, as in bus = "671.1" or "671.1.2.3"'
             self._faults.append(Fault(place, f"'{label}' is not a known key", remedy, label))
         return {key: cell for key, cell in cells.items() if key in labels and not is_blank(cell)}

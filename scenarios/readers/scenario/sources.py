@@ -11,9 +11,11 @@ from typing import Any
 
 import pandas as pd
 
+from scenarios.case.circuit.rows import PARTICIPANTS
 from scenarios.case.coercion import index_notes
 from scenarios.case.draft import Draft
 from scenarios.case.files import WORKBOOK_SUFFIXES, split_location
+from scenarios.case.schema import WIRING
 from scenarios.errors import Fault, InputError, listing
 from scenarios.names import tidy
 from scenarios.readers.feeder.glossaries import glossary_of, key_of
@@ -38,6 +40,7 @@ class Sources:
         self.used: set[str] = set()  # the keys of `[network]` that had an effect
         self.matched: set[str] = set()  # the entries of `ignore_columns` and `columns` that had
         self.currencies: set[str] = set()
+        self.is_three_phase = False
         self.is_whole = True  # false once a column is in question
 
     def located(self, data: Any) -> Any:
@@ -70,6 +73,8 @@ class Sources:
         self, name: str, grid: Grid, is_surveyed: bool = False, is_patch: bool = False
     ) -> Draft:
         glossary = replace(glossary_of(name), needs=()) if is_patch else glossary_of(name)
+        if self.is_three_phase and name in PARTICIPANTS:
+            glossary = replace(glossary, kinds={**glossary.kinds, **dict.fromkeys(WIRING, "text")})
         sheet = read_by_glossary(grid, replace(glossary, buses=self.buses), self._section)
         if not sheet.places and name in ("buses", "branches") and sheet.is_whole:
             problem = "it has a header but no rows"

@@ -10,9 +10,8 @@ from market.pricing.rules.profit_share.sharing import LEAST_MARGIN_USD_MWH, is_d
 from market.pricing.rules.profit_share.supply import Supply
 from models.network import Network
 from models.nlp.solve import SolverChoice
-from models.operating_point import branch_table
 from models.opf.engine import Opf
-from models.powerflow.newton import NoPowerFlowError, PowerFlow
+from models.powerflow.newton import NoPowerFlowError
 from models.solution import Solution
 from models.violations import TOLERANCE_PU, largest_violation
 from scenarios.case.curves import Curves
@@ -26,7 +25,6 @@ _STIFFNESS_USD_MW2H = 5.0
 
 @dataclass(frozen=True)
 class Flow:
-    voltage: Array
     output: Array  # complex, of every generator
     tables: dict[str, Table]
     violation_pu: float
@@ -42,7 +40,8 @@ class Feeder:
     def __init__(self, cleared: Solution, choice: SolverChoice) -> None:
         self._cleared, self._choice = cleared, choice
         self._network = network = cleared.network
-        self._power_flow, self._is_dg = PowerFlow(network), is_dg(network)
+        assert cleared.losses is not None
+        self._held, self._is_dg = cleared.losses.held(cleared), is_dg(network)
         self._curves = Curves.of(network.generators, "cost")
         stiffer = np.nan_to_num(network.generators["cost_usd_mw2h"]) + _STIFFNESS_USD_MW2H
         self._stiff_curves = Curves.of(
@@ -60,22 +59,14 @@ class Feeder:
         network, cleared, at = self._network, self._cleared, self._network.generators["at"]
         planned = np.where(self._is_dg, output, cleared.power("generators"))
         injection = network.by_bus(at, planned) + self._others
-        voltage = self._power_flow.solve(cleared.voltage, self._demand, injection)
-        shortfall = self._power_flow.shortfall_mva(voltage, self._demand, injection)
+        changed, shortfall = self._held.state(injection)
         output = self._supply.meeting(planned, shortfall)
-        vm = np.abs(voltage)
-        va = np.radians(cleared.buses["va_deg"]) + np.angle(voltage / cleared.voltage)
-        drawn = self._power_flow.loads.drawn(self._demand, vm)
-        tables = {
-            **cleared.tables,
-            "buses": cleared.buses.with_columns(vm_pu=vm, va_deg=np.degrees(va)),
-            "generators": cleared.tables["generators"].with_columns(
-                p_mw=output.real, q_mvar=output.imag
-            ),
-            "loads": cleared.tables["loads"].with_columns(p_mw=drawn.real, q_mvar=drawn.imag),
-            "branches": branch_table(network, vm, va),
-        }
-        return Flow(voltage, output, tables, largest_violation(network, tables, True).size_pu)
+        units = cleared.tables["generators"].with_columns(p_mw=output.real, q_mvar=output.imag)
+        tables = {**cleared.tables, **changed, "generators": units}
+        return Flow(output, tables, largest_violation(network, tables, True).size_pu)
+
+    def loss_shares(self, flow: Flow) -> Array:
+        return self._held.shares_mw(flow.tables)
 
     def net_demand_mw(self, flow: Flow) -> Array:
         network = self._network
@@ -87,6 +78,8 @@ class Feeder:
     def response(self, price: Array, near_mw: Array | None = None) -> Flow:
         """With `near_mw`, leaving that output has a cost, so the response has no steps."""
         units, curves, stiffness = self._network.generators, self._curves, 0.0
+        if self._network.whole:  # a unit gives the same on each leg, so it sees their mean price
+            price = self._network.joined("generators", price * units["leg_share"])[units["owner"]]
         if near_mw is not None:
             curves, stiffness = self._stiff_curves, _STIFFNESS_USD_MW2H
             price = price + 2 * stiffness * near_mw
@@ -106,20 +99,24 @@ class Feeder:
         else:
             self._opf.update(network)
         best = self._opf.dispatch().tables["generators"]
-        flow = self.flow(best["p_mw"] + 1j * best["q_mvar"])
+        output = self._network.shared("generators", best["p_mw"] + 1j * best["q_mvar"])
+        flow = self.flow(output)
         if flow.is_allowed:
             return flow
         # The units at the supply point cannot share reactive power so: take the OPF's division.
-        output = flow.output.real + 1j * best["q_mvar"]
+        output = flow.output.real + 1j * output.imag
         units = flow.tables["generators"].with_columns(q_mvar=output.imag)
         tables = {**flow.tables, "generators": units}
         violation = largest_violation(self._network, tables, True).size_pu
-        return Flow(flow.voltage, output, tables, violation)
+        return Flow(output, tables, violation)
 
     def _profit_seeking(self, price: Array, stiffness: float) -> Network:
-        network, dg = self._network, self._is_dg
-        units, buses, loads = network.generators, network.buses, network.loads
-        kept_q = self._cleared.power("generators").imag
+        by_leg, network = self._network, self._network.whole or self._network
+        units, buses, loads, dg = network.generators, network.buses, network.loads, is_dg(network)
+        kept = by_leg.joined("generators", self._cleared.power("generators"))
+        share = by_leg.generators["leg_share"] if by_leg.whole else np.ones(len(units))
+        price = by_leg.joined("generators", price * share)
+        stiffer = stiffness * by_leg.joined("generators", share**2)
 
         def for_dgs(column: str) -> Array:
             return object_array(
@@ -127,24 +124,26 @@ class Feeder:
             )
 
         nothing = object_array([()] * len(units))
-        is_free, kept_p = dg | self._supply.swings, self._cleared.power("generators").real
+        is_free = dg | network.is_substation
         generators = units.with_columns(
-            **{end: np.where(is_free, units[end], kept_p) for end in ("p_min_mw", "p_max_mw")},
+            **{end: np.where(is_free, units[end], kept.real) for end in ("p_min_mw", "p_max_mw")},
             cost_usd_mwh=dg * (np.nan_to_num(units["cost_usd_mwh"]) - price),
-            cost_usd_mw2h=dg * (np.nan_to_num(units["cost_usd_mw2h"]) + stiffness),
+            cost_usd_mw2h=dg * (np.nan_to_num(units["cost_usd_mw2h"]) + stiffer),
             cost_higher=for_dgs("cost_higher"),
             cost_points=for_dgs("cost_points"),
-            q_cost_usd_mvarh=dg * -2 * _REACTIVE_RELUCTANCE_USD_MVAR2H * kept_q,
+            q_cost_usd_mvarh=dg * -2 * _REACTIVE_RELUCTANCE_USD_MVAR2H * kept.imag,
             q_cost_usd_mvar2h=dg * _REACTIVE_RELUCTANCE_USD_MVAR2H,
             q_cost_higher=nothing,
             q_cost_points=nothing,
         )
-        is_source = network.reference_of == np.arange(len(buses))
-        held = self._cleared.buses["vm_pu"]
-        limits = {end: np.where(is_source, held, buses[end]) for end in ("vm_min_pu", "vm_max_pu")}
+        if network.wiring is None:  # a three-phase source holds its own voltage
+            held, ends = self._cleared.buses["vm_pu"], ("vm_min_pu", "vm_max_pu")
+            is_source = network.reference_of == np.arange(len(buses))
+            buses = buses.with_columns(**{k: np.where(is_source, held, buses[k]) for k in ends})
+        demand = by_leg.joined("loads", self._demand)
         firm = loads.with_columns(
-            p_mw=self._demand.real,
-            q_mvar=self._demand.imag,
+            p_mw=demand.real,
+            q_mvar=demand.imag,
             energy_need_mwh=np.nan,
             flexible=False,
             chooses=False,
@@ -152,8 +151,8 @@ class Feeder:
             sheddable=False,
             may_lack=False,
         )
-        tables = {"generators": generators, "buses": buses.with_columns(**limits), "loads": firm}
+        tables = {"generators": generators, "buses": buses, "loads": firm}
         tables["storage"] = network.storage.with_columns(
-            held_mw=self._cleared.tables["storage"]["p_mw"]
+            held_mw=by_leg.joined("storage", self._cleared.tables["storage"]["p_mw"])
         )
         return replace(network, tables={**network.tables, **tables})

@@ -51,9 +51,8 @@ class ProfitShare:
         network, feeder = cleared.network, Feeder(cleared, clearing.choice)
         stated = network.settings.reference_price_usd_mwh
         gamma = cleared.buses["energy"] if stated is None else np.full(len(network.buses), stated)
-        loss_shares = LossShares(network)
         try:
-            before = loss_shares(feeder.flow(np.zeros(len(network.generators))).voltage)
+            before = feeder.loss_shares(feeder.flow(np.zeros(len(network.generators))))
         except NoPowerFlowError:
             raise RuleNotApplicableError(
                 "it measures the saving against the network without its DGs, and the supply point "
@@ -61,7 +60,7 @@ class ProfitShare:
             ) from None
 
         def shares_at(flow: Flow, rounding_mw: float = 0.0) -> Shares:
-            after, load_mw = loss_shares(flow.voltage), flow.tables["loads"]["p_mw"]
+            after, load_mw = feeder.loss_shares(flow), flow.tables["loads"]["p_mw"]
             net_mw = feeder.net_demand_mw(flow)
             net_mw = np.where(np.abs(net_mw) > rounding_mw, net_mw, 0)
             return self.shares(

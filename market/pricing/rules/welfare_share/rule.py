@@ -36,6 +36,10 @@ class WelfareShare:
             raise RuleNotApplicableError(
                 "it clears anew, which would drop your changes to the model"
             )
+        if clearing.case.circuit:
+            raise RuleNotApplicableError(
+                "it clears outage states on a balanced DC network, and this one has three phases"
+            )
         case, is_fixed, warnings = welfare_case(clearing.case)
         network, settings = Network.of(case, keep_dark=True), case.reliability
         with interrupts_kept():

@@ -1,0 +1,1 @@
+"""OpenDSS scripts. The engine runs in a child process, on lines that we have rewritten."""
