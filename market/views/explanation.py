@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from market.document import Document
+from market.views.places import buses_of, nodes_of
 from scenarios.case.coercion import identifier
-from scenarios.case.table import Table
+from scenarios.case.table import Array, Table
 from scenarios.errors import InputError, listing, suggest
 
 _MEANINGS = {
@@ -29,6 +30,10 @@ def in_period(table: Table, period: int | None) -> Table:
 def explain(clearing: Document, bus: object, period: int | None) -> str:
     tables, figures, currency = clearing.tables, clearing.figures, clearing.currency
     buses = tables["buses"]
+    if "unbalance" in buses and bus not in set(buses.ids):
+        places = _places_named(bus, np.array(list(dict.fromkeys(buses.ids)), dtype=object))
+        if len(places):
+            return "\n\n".join(explain(clearing, place, period) for place in places)
     own = buses.take(buses.ids == identifier(bus))
     if not len(own):
         raise InputError.at(
@@ -43,7 +48,7 @@ def explain(clearing: Document, bus: object, period: int | None) -> str:
     if np.isnan(row["lmp_p"]):
         return f"{where} has no price: no generator can reach it."
     over_states = figures["pricing"] == "welfare-share"
-    lines = [f"{where}: the {'expected ' * over_states}LMP is {row['lmp_p']:.4f} {currency}/MWh."]
+    lines = [f"{where}: the {'expected ' * over_states}LMP is {row['lmp_p']:z.4f} {currency}/MWh."]
     if over_states and not np.isnan(row["ideal_price"]):
         lines.append(
             f"{row['ideal_price']:.4f} {currency}/MWh would give those who trade here their "
@@ -61,6 +66,15 @@ def explain(clearing: Document, bus: object, period: int | None) -> str:
             f"({difference:+.4f})."
         )
     return "\n".join(lines)
+
+
+def _places_named(name: object, places: Array) -> Array:
+    """On three phases: all those of a bus, or one however its nodes are ordered."""
+    bus, *nodes = str(name).strip().lower().split(".")
+    own = places[buses_of(places) == identifier(bus)]
+    is_meant = [not nodes or sorted(text.split(".")) == sorted(nodes) for text in nodes_of(own)]
+    found: Array = own[np.array(is_meant, dtype=bool)]
+    return found
 
 
 def _range(row: Mapping[str, Any]) -> str:
@@ -95,6 +109,8 @@ def _price_setters(
 ) -> Iterator[str]:
     buses = in_period(tables["buses"], period)
     island = set(buses.ids[buses["reference_bus"] == row["reference_bus"]])
+    if "unbalance" in buses:  # one feeder, where a participant may span several places
+        island = {bus for name in ("generators", "loads", "storage") for bus in tables[name]["bus"]}
     units = _marginal(tables["generators"], period, island)
     limits = tables["limits"]
     # A ramp limit ties a period to the one before, so the next period's holds this one too.
@@ -119,7 +135,7 @@ def _price_setters(
         doing = "discharging" if storage["p_mw"][at] > 0 else "charging"
         yield (
             f"Storage {storage.ids[at]} is {doing} below its power limit. Stored energy is worth "
-            f"{storage['energy_value'][at]:.4f} "
+            f"{storage['energy_value'][at]:z.4f} "
             f"{currency}/MWh{_energy_limit(limits, storage.ids[at], period)}."
         )
     if len(loads := _marginal(tables["loads"], period, island)):

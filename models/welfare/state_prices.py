@@ -92,5 +92,5 @@ def optimum_of(problem: Problem, x: Array, multipliers: Array, scale: float) -> 
     point = Point(x, multipliers, -(gradient + jacobian.T @ multipliers))
     rows = callbacks.constraints(x), problem.row_lower, problem.row_upper, multipliers
     bounds = x, problem.x_lower, problem.x_upper, point.bound_multipliers
-    sides = (binding_side(*own, scale) for own in (rows, bounds))
-    return Optimum(problem, point, gradient, jacobian, *sides)
+    row_side, bound_side = (binding_side(*own, scale) for own in (rows, bounds))
+    return Optimum(problem, point, gradient, jacobian, row_side, bound_side)

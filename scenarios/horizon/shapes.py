@@ -26,7 +26,8 @@ def means(shape: Shape, values: Array, edges_h: Array) -> Array:
         so_far = np.append(0, np.cumsum(values * np.diff(hours)))
         rounds, rest_h = np.divmod(edges_h, span_h)
         totals = rounds * so_far[-1] + np.interp(rest_h, hours, so_far)
-        return np.diff(totals) / np.diff(edges_h)
+        exact: Array = np.diff(totals) / np.diff(edges_h)
+        return exact
     middles = (np.arange(_SAMPLES_PER_STEP) + 0.5) / _SAMPLES_PER_STEP
     at_h = edges_h[:-1, None] + np.diff(edges_h)[:, None] * middles
     found: Array = np.interp(at_h % (span_h or 1), shape.hours, values).mean(axis=1)
@@ -98,9 +99,12 @@ class Shapes:
             shape, read_mw = self._circuit.shapes[rows[self._kind][at]], rows["read_mw"][at]
             is_actual = shape.is_actual and np.isinf(rows["most_mw"][at])  # a PV system's never is
             power_mw = shape.p * (1 if is_actual else rows["full_mw"][at])
-            power_mw = np.minimum(power_mw, rows["most_mw"][at]) * (power_mw >= rows["least_mw"][at])
+            power_mw = np.minimum(power_mw, rows["most_mw"][at]) * (
+                power_mw >= rows["least_mw"][at]
+            )
             power_mw = means(shape, power_mw, edges_h)
-            yield ("generators", id_, "p_max_mw"), power_mw * divided(units["p_max_mw"][row], read_mw, 1)
+            label = "available_pu" if read_mw else "p_max_mw"
+            yield ("generators", id_, label), power_mw / (read_mw or 1)
             if (q_mvar := units["q_min_mvar"][row]) == units["q_max_mvar"][row]:
                 own = q_mvar * divided(power_mw, read_mw, 1)
                 if shape.q is not None and np.isinf(rows["most_mw"][at]):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from market.document import Document
+from market.views.places import bus_means
 from market.views.report.layout import positions, walk_along
 from market.views.report.page import Figure
 from market.views.report.style import FAINT, INK, colour_scale, figure, label, rounded
@@ -163,15 +165,24 @@ class Diagram:
 
 
 def on_diagram(
-    network: Document, ids: Array, columns: dict[str, Array], title: str
+    network: Document,
+    ids: Array,
+    columns: Mapping[str, Array],
+    title: str,
+    congested: Mapping[str, Array] | None = None,
 ) -> dict[str, Figure]:
-    """For results that hold no branches of their own."""
+    """From the annex alone. A three-phase bus gets the mean of its places."""
     buses, branches = network.tables["buses"], network.tables["branches"]
     buses = buses.with_columns(is_root=buses["is_reference"])
     is_drawn = np.all([buses.positions(branches[end]) >= 0 for end in ("from_bus", "to_bus")], 0)
     diagram = Diagram(buses, branches.take(is_drawn), network.tables["generators"]["bus"], network)
-    at = Table({"bus": ids}).positions(buses.ids)
+
+    def by_bus(values: Array) -> Array:
+        if network.figures.get("is_three_phase"):
+            return bus_means(buses, ids, values)
+        return np.append(values, np.nan)[Table({"bus": ids}).positions(buses.ids)]
+
     return {
-        name: diagram.coloured(np.append(values, np.nan)[at], title)
+        name: diagram.coloured(by_bus(values), title, (congested or {}).get(name))
         for name, values in columns.items()
     }

@@ -11,12 +11,14 @@ import numpy as np
 
 from market.document import Document
 from market.views.numbers import number
+from market.views.places import counted, is_three_phase
 from market.views.report.bills import bill_blocks, bill_summary
 from market.views.report.by_bus import bus_axis, bus_order, prices_by_bus
 from market.views.report.diagram import on_diagram
 from market.views.report.gains import gain_blocks, winners_and_losers
 from market.views.report.method import closing_blocks, solver_flags
 from market.views.report.page import Block, Chart, Figure, Grid, Headings, Page, Part, Text
+from market.views.report.phases import Profile
 from market.views.report.rules import describe_rules, of_rule
 from market.views.report.style import (
     OTHERS,
@@ -146,6 +148,10 @@ class _SimulationReport:
         }
         yield Grid("rules", "The rules side by side, on average", self.tables["summary"], columns)
         yield from describe_rules(self.rules, self.simulation.figures["skipped"])
+        if is_three_phase(self.simulation):
+            profile, per_mwh = Profile(self.simulation, self.ids), f"{self.currency}/MWh"
+            means = {rule: own["price_p_mean"] for rule, own in self.buses.items()}
+            yield profile.prices(means, "mean ", per_mwh)
         for column, name, title in (
             ("price_p", "active", f"Price, {self.currency}/MWh"),
             ("price_q", "reactive", f"Price, {self.currency}/MVArh"),
@@ -324,7 +330,8 @@ def simulation_page(simulation: Document) -> Page:
         parts.append(Part("Wind and sun", "What do wind and solar change?", list(report.plants())))
     parts.append(Part("Method", "How this was computed", list(report.closing())))
     subtitle = (
-        f"{len(report.ids):,} buses, {simulation.figures['snapshots']['total']:,} snapshots, "
+        f"{counted(simulation, len(report.ids))}, "
+        f"{simulation.figures['snapshots']['total']:,} snapshots, "
         f"{fields['method']}"
     )
     return Page(

@@ -96,6 +96,7 @@ _KNOWN = {
     "mlc_p": Heading("Marginal loss coefficient", "MW/MW", _FACTOR),
     "mlc_q": Heading("Marginal loss coefficient", "MW/MVAr", _FACTOR),
     "loading": Heading("Loading", "", _SHARE),
+    "unbalance": Heading("Voltage unbalance at its bus", "", "0.00%"),
     "coverage": Heading("Probability covered", "", "0.00%"),
     "probability": Heading("Probability", "", "0.000000"),
     "unpriced_probability": Heading("Probability of no LMP", "", "0.000000"),

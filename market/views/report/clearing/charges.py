@@ -9,11 +9,13 @@ import numpy as np
 from market.document import Document
 from market.views.additions import addition_note
 from market.views.baselines import OVER_STATES, with_baselines
+from market.views.places import is_three_phase
 from market.views.reliability import side_payment_note
 from market.views.report.by_bus import prices_by_bus
 from market.views.report.clearing.priced import Priced
-from market.views.report.diagram import Diagram
+from market.views.report.diagram import Diagram, on_diagram
 from market.views.report.page import Block, Chart, Grid, Headings
+from market.views.report.phases import Profile
 from market.views.report.rules import describe_rules
 from scenarios.case.table import Array, Table
 
@@ -44,6 +46,8 @@ def charge_blocks(report: Priced) -> Iterator[Block]:
         "its own." * ("profit-share" in report.rules)
     )
     sides = side_payment_note(report.results)
+    if is_three_phase(report.first):
+        yield Profile(report.first, ids).prices(active, report.mean, report.per_mwh)
     yield Chart(
         "active-prices",
         f"{report.mean}active price by bus".capitalize(),
@@ -103,29 +107,26 @@ def _generator_prices(report: Priced) -> Grid:
     return Grid("generators", "What each generator is paid", table, columns, folded=len(table) > 24)
 
 
+def _congested(result: Document) -> Array:
+    limits, lines = result.tables["limits"], result.tables["branches"]
+    if result.figures["redispatched"]:  # the limits listed are the least-cost dispatch's
+        return lines.take(lines["loading"] > 1 - 1e-5).ids
+    return limits.take(limits["component"] == "congestion")["element"]
+
+
 def _network(report: Priced) -> Chart:
-    tables = report.first.tables
+    tables, network = report.first.tables, report.first.annexes.get("network")
+    title, scale = f"The network, coloured by {report.mean}price", f"Price, {report.per_mwh}"
+    prices = report.by_rule("price_p")
+    congested = {rule: _congested(own) for rule, own in report.results.items()}
+    if network and is_three_phase(report.first):
+        figures = on_diagram(network, report.base.ids, prices, scale, congested)
+        return Chart("network", title, by_rule=figures, note="Each bus has its phases' mean.")
     branches, units = (
         own.take(own["period"] == 1) if report.is_day else own
         for own in (tables["branches"], tables["generators"])
     )
-    diagram = Diagram(
-        report.base.with_columns(is_root=report.base["reference_bus"] == report.base.ids),
-        branches,
-        units["bus"],
-        report.first.annexes.get("network"),
-    )
-
-    def congested(result: Document) -> Array:
-        limits, lines = result.tables["limits"], result.tables["branches"]
-        if result.figures["redispatched"]:  # the limits listed are the least-cost dispatch's
-            return lines.take(lines["loading"] > 1 - 1e-5).ids
-        return limits.take(limits["component"] == "congestion")["element"]
-
-    figures = {
-        rule: diagram.coloured(
-            report.buses[rule]["price_p"], f"Price, {report.per_mwh}", congested(own)
-        )
-        for rule, own in report.results.items()
-    }
-    return Chart("network", f"The network, coloured by {report.mean}price", by_rule=figures)
+    buses = report.base.with_columns(is_root=report.base["reference_bus"] == report.base.ids)
+    diagram = Diagram(buses, branches, units["bus"], network)
+    figures = {rule: diagram.coloured(own, scale, congested[rule]) for rule, own in prices.items()}
+    return Chart("network", title, by_rule=figures)

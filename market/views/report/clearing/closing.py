@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from shlex import quote
 
 from market.views.numbers import number
+from market.views.places import is_three_phase
 from market.views.report.clearing.priced import Priced
 from market.views.report.method import closing_blocks, solver_flags
 from market.views.report.page import Block, Text
@@ -35,8 +36,9 @@ def method_blocks(report: Priced) -> Iterator[Block]:
     if "optimality_error" in solver:
         checks["Largest error in the optimality conditions"] = f"{solver['optimality_error']:.1e}"
     if report.first.figures["model"] == "ac":
+        kind = "three-phase" if is_three_phase(document) else "balanced"
         yield Text(
-            "The market is cleared by AC optimal power flow on a balanced network. That "
+            f"The market is cleared by AC optimal power flow on a {kind} network. That "
             "problem is not convex, so the optimum is a local one."
         )
     else:

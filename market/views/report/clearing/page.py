@@ -8,10 +8,11 @@ import numpy as np
 
 from market.document import Document
 from market.views.numbers import number
+from market.views.places import counted, is_three_phase
 from market.views.report.clearing.charges import charge_blocks
 from market.views.report.clearing.closing import method_blocks
 from market.views.report.clearing.day import day_blocks
-from market.views.report.clearing.physics import loss_blocks, voltage_blocks
+from market.views.report.clearing.physics import loss_blocks, phase_blocks, voltage_blocks
 from market.views.report.clearing.priced import Priced
 from market.views.report.clearing.reasons import reason_blocks
 from market.views.report.clearing.welfare import welfare_blocks
@@ -34,7 +35,8 @@ def clearing_page(document: Document) -> Page:
         span = f"{len(report.first.tables['periods'])} periods over {figures['duration_h']:g} h"
         parts.append(Part("The day", "Through the day", list(day_blocks(results))))
     if figures["model"] == "ac":
-        physics = [*voltage_blocks(report), *loss_blocks(report)]
+        voltages = phase_blocks if is_three_phase(document) else voltage_blocks
+        physics = [*voltages(report), *loss_blocks(report)]
         parts.append(Part("Network", "Voltages and losses", physics))
     if "welfare-share" in results:
         welfare = list(welfare_blocks(results["welfare-share"]))
@@ -42,7 +44,7 @@ def clearing_page(document: Document) -> Page:
     parts.append(Part("Method", "How this was computed", list(method_blocks(report))))
     return Page(
         f"Prices in {figures['case']}",
-        f"{len(report.base):,} buses, {figures['model'].upper()} network, {span}",
+        f"{counted(document, len(report.base))}, {figures['model'].upper()} network, {span}",
         list(_summary(report)),
         document.figures["warnings"],
         parts,

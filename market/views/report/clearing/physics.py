@@ -9,7 +9,8 @@ import numpy as np
 from market.views.numbers import number
 from market.views.report.by_bus import bus_axis, bus_order
 from market.views.report.clearing.priced import Priced, barred
-from market.views.report.page import Block, Chart
+from market.views.report.page import Block, Chart, facts
+from market.views.report.phases import Profile
 from market.views.report.style import FAINT, OTHERS, axis, bars, figure, line, named_axis, rule_line
 
 
@@ -45,6 +46,27 @@ def voltage_blocks(report: Priced) -> Iterator[Block]:
         f"{report.mean}voltage profile".capitalize(),
         figure(traces, bus_axis(ids, title.replace("LMP", "voltage")), axis("Voltage, p.u."), 300),
     )
+
+
+def phase_blocks(report: Priced) -> Iterator[Block]:
+    """Over a horizon, means would hide the worst, so that is shown."""
+    buses, profile = report.first.tables["buses"], Profile(report.first, report.base.ids)
+    vm_pu, unbalance = (
+        buses[name].reshape(-1, len(report.base)) for name in ("vm_pu", "unbalance")
+    )
+    widest = int(np.ptp(vm_pu, axis=1).argmax())
+    when = f" in period {widest + 1}, when it varies most" * report.is_day
+    yield profile.voltages(vm_pu[widest], f"Voltage by phase, along the feeder{when}")
+    if not np.isnan(unbalance).all():
+        title = "Highest voltage unbalance in any period" if report.is_day else "Voltage unbalance"
+        yield profile.unbalance(unbalance.max(axis=0), title)
+    details = report.first.figures["details"]
+    held = {f"Tap of {name}": f"{tap:g}" for name, tap in details["taps"].items()} | {
+        f"Capacitor {name}": ", ".join("on" if is_on else "off" for is_on in states)
+        for name, states in details["capacitor_states"].items()
+    }
+    if held:
+        yield facts("controls", "Taps and capacitors, as they are held", held, folded=True)
 
 
 def loss_blocks(report: Priced) -> Iterator[Block]:
