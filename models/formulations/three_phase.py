@@ -171,8 +171,7 @@ def add_place_voltages(model: Model) -> None:
     """Per unit of each place's nominal voltage; at the source, the root mean square of three."""
     network, wiring = model.network, wiring_of(model.network)
     places, start = network.buses, place_table(network, wiring.nodes["voltage"])["vm_pu"]
-    lower = np.where(places["vm_min_pu"] > 0, places["vm_min_pu"], -np.inf)
-    variable(model, "vm", model.buses, lower, places["vm_max_pu"], start)
+    variable(model, "vm", model.buses, places["vm_min_pu"], places["vm_max_pu"], start)
     paths = np.where(places["is_reference"], wiring.circuit.series["is_source"].sum(), 1)
     parameter(model, "nominal_squares", model.buses, paths * places["nominal_pu"] ** 2)
     model.ledger.limits.append(

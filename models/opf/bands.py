@@ -20,9 +20,9 @@ from models.phase_physics import LegResponse, wiring_of
 from scenarios.case.table import Array
 from scenarios.errors import listing
 
-Near = Callable[[Program], Dispatch | None]
-_MOST_HOLDS = 4
-_NARROWER_PU = (2e-4, 4e-5)
+Near = Callable[[Program, Dispatch | None], Dispatch | None]
+_MOST_HOLDS = 3
+_NARROWER_PU = (3e-4, 1e-4, 3e-5, 1e-5)
 # Of a leg's power.
 _EXACT, _NOTICEABLE = 1e-9, 1e-7
 
@@ -30,20 +30,19 @@ _EXACT, _NOTICEABLE = 1e-9, 1e-7
 def across_bands(
     program: Program, attempt: Callable[[Program], Dispatch | Diagnosis], near: Near
 ) -> Dispatch | Diagnosis:
+    """`near` solves quickly from another dispatch, or not at all."""
     law = LegResponse(_under(program, None, 0.0).network)
-    if is_square(program.problem):
-        start = program.problem.x_start[program.compiled.columns("vm")]
-        if found := _held(program, law, start, near):
-            return found
+    if is_square(program.problem) and (found := _held(program, law, None, near)):
+        return found
     blended = attempt(_under(program, None, BLEND_PU))
     if isinstance(blended, Diagnosis):
         return blended
-    for width_pu in (*_NARROWER_PU, 0.0):
-        if (_errors(law, blended) <= _EXACT).all():
-            return _exact(blended)
-        if found := _held(program, law, blended.tables["buses"]["vm_pu"], near, tries=2):
-            return found
-        if not (width_pu and (narrower := near(_under(program, None, width_pu)))):
+    if (_errors(law, blended) <= _EXACT).all():
+        return _exact(blended)
+    if found := _held(program, law, blended, near):
+        return found
+    for width_pu in _NARROWER_PU:  # the optimum is at an edge
+        if (narrower := near(_under(program, None, width_pu), blended)) is None:
             break
         blended = narrower
     return _with_warning(law, blended)
@@ -69,15 +68,14 @@ def _errors(law: LegResponse, dispatch: Dispatch) -> Array:
     return errors
 
 
-def _held(
-    program: Program, law: LegResponse, vm_pu: Array, near: Near, tries: int = _MOST_HOLDS
-) -> Dispatch | None:
-    for _ in range(tries):
-        if (found := near(_under(program, law.regions(vm_pu), 0.0))) is None:
+def _held(program: Program, law: LegResponse, last: Dispatch | None, near: Near) -> Dispatch | None:
+    start_pu = program.problem.x_start[program.compiled.columns("vm")]
+    for _ in range(_MOST_HOLDS):
+        regions = law.regions(last.tables["buses"]["vm_pu"] if last else start_pu)
+        if (last := near(_under(program, regions, 0.0), last)) is None:
             return None
-        if (_errors(law, found) <= _EXACT).all():
-            return _exact(found)
-        vm_pu = found.tables["buses"]["vm_pu"]
+        if (_errors(law, last) <= _EXACT).all():
+            return _exact(last)
     return None
 
 

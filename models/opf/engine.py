@@ -91,22 +91,21 @@ class Opf:
 
     def attempt(self, program: Program) -> Dispatch | Diagnosis:
         if program.network.wiring:
-            return across_bands(program, self._attempt, self._attempt_near)
-        return self._attempt(program)
+            found = across_bands(program, self._attempt, self._attempt_near)
+        else:
+            found = self._attempt(program)
+        self._previous = found.optimum.point if isinstance(found, Dispatch) else None
+        return found
 
     def _attempt(self, program: Program) -> Dispatch | Diagnosis:
         search = self._search(program)
         with self._phase("solve"):
-            found = search.run(self._previous)
-        self._previous = found.optimum.point if isinstance(found, Dispatch) else None
-        return found
+            return search.run(self._previous)
 
-    def _attempt_near(self, program: Program) -> Dispatch | None:
+    def _attempt_near(self, program: Program, last: Dispatch | None) -> Dispatch | None:
         search = self._search(program)
         with self._phase("solve"):
-            found = search.near(self._previous)
-        self._previous = found.optimum.point if found else self._previous
-        return found
+            return search.near(last.optimum.point if last else None)
 
     def diagnose(self, program: Program) -> Diagnosis:
         """For a program that is known to be infeasible."""

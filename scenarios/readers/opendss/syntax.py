@@ -11,7 +11,11 @@ Pair = tuple[str, str]
 _CLOSERS = {"(": ")", '"': '"', "'": "'", "[": "]", "{": "}"}
 _QUOTED = "|".join(rf"\{start}[^\{end}]*\{end}?" for start, end in _CLOSERS.items())
 _WORD = rf"(?>{_QUOTED}|[^ \t,=!/]*(?:/(?!/)[^ \t,=!/]*)*)"
-_PAIR = re.compile(rf"[ \t]*(?:({_WORD})[ \t]*=[ \t]*)?({_WORD})[ \t]*(?:[,=]|!.*|//.*)?")
+# After a name and a quoted value, a comma that stands apart counts as an empty value.
+_PAIR = re.compile(
+    rf"[ \t]*(?:({_WORD})[ \t]*=[ \t]*)?((?>{_QUOTED})()|{_WORD})"
+    r"(?(1)(?(3)|[ \t]*)|[ \t]*)(?:[,=]|!.*|//.*)?"
+)
 
 
 def statements(text: str) -> Iterator[tuple[int, list[Pair]]]:
@@ -26,7 +30,7 @@ def statements(text: str) -> Iterator[tuple[int, list[Pair]]]:
 
 
 def pairs(line: str) -> list[Pair]:
-    found: list[Pair] = _PAIR.findall(line)
+    found = [(name, value) for name, value, _ in _PAIR.findall(line)]
     while found and found[-1] == ("", ""):
         found.pop()
     return found

@@ -14,13 +14,14 @@ from scenarios.errors import listing
 
 SETTLED_MW = 1e-7
 _MOST_STEPS, _MOST_TRIALS, _MOST_DOUBLINGS = 30, 2000, 64
+_CLOSING_IN = 0.7
 
 
 def settle(
     network: Network, feeder: Feeder, flow: Flow, price_at: Callable[[Flow], Array]
 ) -> tuple[Flow, int, list[str]]:
     """The flow, the rounds that it took, and warnings. Each DG follows its price, as in the paper,
-    until one turns back: that one has passed its equilibrium, so we search by brackets."""
+    until one turns back and the steps no longer shrink. Then we search by brackets."""
     dg, last_move = is_dg(network), np.zeros(len(network.generators))
     for rounds in range(1, _MOST_STEPS + 1):
         target = feeder.response(price_at(flow))
@@ -28,7 +29,8 @@ def settle(
         move[np.abs(move) <= SETTLED_MW] = 0
         if not move.any() and flow.is_allowed:
             return flow, rounds, []
-        if (move * last_move < 0).any():
+        closes_in = np.abs(move).max() < _CLOSING_IN * np.abs(last_move).max()
+        if (move * last_move < 0).any() and not closes_in:
             break
         flow, last_move = target, move
     return _Brackets(network, feeder, flow, price_at).search(rounds)
@@ -43,23 +45,26 @@ class _Brackets:
     ) -> None:
         self._units, self._dg = network.generators, is_dg(network)
         self._feeder, self._price_at, self._output = feeder, price_at, flow.output.copy()
-        self._trials = 0
+        self._trials = 0.0
 
     def _wish(self, output: Array) -> Flow:
-        self._trials += 1
-        return self._feeder.response(self._price_at(self._feeder.flow(output)), near_mw=output.real)
+        wish = self._feeder.response(self._price_at(self._feeder.flow(output)), near_mw=output.real)
+        self._trials += wish.effort
+        return wish
 
     def search(self, rounds: int) -> tuple[Flow, int, list[str]]:
         """One DG after another, each in all periods at once, until none moves."""
-        rows, sweeps, is_settled = self._units["row"], 0, False
+        rows, sweeps, is_settled, is_cut_short = self._units["row"], 0, False, False
         while not is_settled and self._trials < _MOST_TRIALS:
             before, sweeps = self._output.real.copy(), sweeps + 1
             for row in np.unique(rows[self._dg]):
+                if is_cut_short := self._trials >= _MOST_TRIALS:
+                    break
                 self._output.imag = (wanted := self._wish(self._output).output).imag
                 is_restless = np.abs((wanted - self._output).real) > SETTLED_MW / 10
                 if len(own := np.flatnonzero((rows == row) & is_restless)):
                     self._output.real[own] = self._root(own, (wanted - self._output).real[own])
-            is_settled = bool(np.abs(self._output.real - before).max() <= SETTLED_MW)
+            is_settled = not is_cut_short and np.abs(self._output.real - before).max() <= SETTLED_MW
         flow, wish = self._feeder.flow(self._output), self._wish(self._output)
         restless = self._dg & (np.abs((wish.output - flow.output).real) > 100 * SETTLED_MW)
         names = listing(dict.fromkeys(self._units.ids[restless]))

@@ -21,6 +21,7 @@ from scenarios.case.table import Array, Table, object_array
 _REACTIVE_RELUCTANCE_USD_MVAR2H = 0.01
 # It shapes the search for an equilibrium, and does not move it.
 _STIFFNESS_USD_MW2H = 5.0
+_PLACES_PER_TRIAL = 60
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Flow:
     output: Array  # complex, of every generator
     tables: dict[str, Table]
     violation_pu: float
+    effort: float = 1.0  # a large three-phase OPF counts as many trials
 
     @property
     def is_allowed(self) -> bool:
@@ -88,8 +90,12 @@ class Feeder:
         try:
             flow = self.flow(wanted + 1j * self._cleared.power("generators").imag)
         except NoPowerFlowError:
-            return self._limited_response(price, stiffness)
-        return flow if flow.is_allowed else self._limited_response(price, stiffness)
+            flow = None
+        if flow and flow.is_allowed:
+            return flow
+        places = len(self._network.buses) if self._network.wiring else 0
+        effort = max(1.0, places / _PLACES_PER_TRIAL)
+        return replace(self._limited_response(price, stiffness), effort=effort)
 
     def _limited_response(self, price: Array, stiffness: float) -> Flow:
         """The outputs that earn the DGs most, together, among those that the network allows."""
