@@ -51,11 +51,11 @@ def commands_for(name: str) -> Iterator[str]:
     case = market.load(name)
     yield f"clear {name}"
     yield f"compare {name}"  # by every rule that applies
-    if case.settings.model == "ac":
+    if case.settings.model == "ac" and not name.startswith("village"):
         yield f"clear {name} --model dc"
     if name.endswith("reliability"):
         yield f"clear {name} --pricing welfare-share"
-    if name.endswith("day-ahead"):
+    if case.horizon.is_stated:
         return
     yield f"simulate {name} --method monte-carlo --samples {200 if 'feeder' in name else 2}"
     if name.startswith("feeder"):

@@ -14,6 +14,8 @@ from scenarios.timelines import periods_of
 
 # For each bus, branch and dispatched participant in one period.
 _ROW_BYTES = {"ac": (1000, 11_500, 3800), "dc": (1000, 4300, 2700)}
+# For each entry of a three-phase admittance matrix, and each participant.
+_THREE_PHASE_BYTES = 2500, 44_000
 # Ipopt's factorisation reserves far more than it uses.
 _IPOPT_ADDRESSES_PER_BYTE = 1.7
 # A weight for each rule, and the working arrays of one bus's quantiles.
@@ -81,6 +83,9 @@ def _period_bytes(case: Case, model: str) -> float:
     # A store charges, discharges and holds energy.
     participants = count["generators"] + count["dc_lines"] + 3 * count["storage"]
     participants += int((is_dispatched & loads["in_service"]).sum())
+    if case.circuit:
+        sizes = case.circuit.admittance.nnz, count["loads"] + participants
+        return float(np.dot(_THREE_PHASE_BYTES, sizes))
     return float(np.dot(_ROW_BYTES[model], (count["buses"], count["branches"], participants)))
 
 
@@ -95,7 +100,7 @@ def _period_count(case: Case) -> int:
 def clearing_need(case: Case) -> Need:
     periods, model = _period_count(case), case.settings.model
     remedies = ["clear fewer periods at a time"] * (periods > 1)
-    remedies += ["use the DC model (--model dc)"] * (model == "ac")
+    remedies += ["use the DC model (--model dc)"] * (model == "ac" and not case.circuit)
     remedy = ", ".join(remedies) or "reduce the network"
     return Need(
         "[horizon]" if periods > 1 else case.name,

@@ -9,6 +9,7 @@ from typing import Any
 
 from scenarios.case.case import Case
 from scenarios.case.circuit.circuit import Circuit
+from scenarios.case.circuit.rows import IN_THE_FILE
 from scenarios.case.coercion import is_blank
 from scenarios.case.draft import Draft
 from scenarios.case.schema import TABLES
@@ -191,6 +192,10 @@ class NetworkTables:
         labels = self.tables["branches"].columns.keys() if "branches" in self.own else set()
         self.states_per_unit = bool(labels & {"r_pu", "x_pu"})
         self.lists_resistances = bool(labels & {*RESISTANCES, "r_own_pu"})
+        for name in self.own & {"loads", "generators", "storage"}:
+            self.completion.plain(self.tables[name])
+        if self.circuit:
+            return self._complete_circuit(self.circuit, stated, overrides)
         added = {name: Draft(name) for name in STATED_EQUIPMENT}
         for name in added.keys() & stated.keys():
             added[name] = self._sources.draft(name, stated[name], is_patch=True)
@@ -198,18 +203,21 @@ class NetworkTables:
             place = f"{PLACE} {name}.{id_}.{label}"
             added[name].append({"id": id_, label: value, "origin": place, MUST_EXIST: True})
         added = {name: known_columns(rows, self._faults) for name, rows in added.items()}
-        for name in self.own & {"loads", "generators", "storage"}:
-            self.completion.plain(self.tables[name])
         self.completion.complete(self.tables, self._equipment, added, bool(self.surveyed))
         if self.surveyed and self.surveyed.settings.keys.get("is_connected") is False:
             for bus in roots(self.tables["branches"])[:1]:
                 supply_from_root(self.tables["generators"], bus)
-        if self.circuit:
-            self._set_circuit_limits(self.circuit)
-        else:
-            self._set_voltage_limits()
+        return self._set_voltage_limits()
 
-    def _set_circuit_limits(self, circuit: Circuit) -> None:
+    def _complete_circuit(
+        self, circuit: Circuit, keys: Mapping[str, Any], overrides: Overrides
+    ) -> None:
+        for table in self.tables.values():
+            table.name_rows()
+        changed = {cell[0] for cell in overrides.cells(STATED_EQUIPMENT)}
+        for name in (name for name in STATED_EQUIPMENT if name in keys or name in changed):
+            problem = f"it has {name}, and a three-phase network stays as its file has it"
+            self._faults.append(Fault(self._place, problem, IN_THE_FILE, name))
         stated = self.section.model_dump(include={"vm_min_pu", "vm_max_pu"}, exclude_none=True)
         self.circuit = limited = replace(circuit, **stated) if stated else circuit
         is_per_unit = all(0 <= limit <= _HIGHEST_PU for limit in stated.values())

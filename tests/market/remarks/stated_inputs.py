@@ -142,6 +142,11 @@ Q_RANGES = {
 }
 
 COLUMNS = {
+    **{
+        f"{table}.{name}": Entry(value)
+        for table in ("generators", "loads", "storage")
+        for name, value in (("nodes", "1"), ("connection", "delta"))
+    },
     "buses.bus": Entry(7, {"loads.bus": 2, "at": ("buses", {"bus": 4})}),
     "buses.in_service": Entry(False),
     "buses.is_reference": Entry(True, {"at": ("buses", {"bus": 1, "is_reference": False})}),

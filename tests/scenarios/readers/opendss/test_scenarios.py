@@ -95,6 +95,7 @@ def test_vm_pu_sets_the_source(tmp_path):
         ({"branches": [{"id": "l1", "in_service": False}]}, "in_service is changed"),
         ({"branches": [{"id": "l3", "from_bus": "a", "to_bus": "b"}]}, "it is new"),
         ({"buses": [{"bus": "b", "shunt_mvar": 1}]}, "shunt_mvar is changed"),
+        ({"capacitors": [{"bus": "b", "q_kvar": 9}]}, "it has capacitors"),
         ({"switches": {"open": ["l2"]}}, "Use `open` and `close`"),
         ({"generators": [{"id": "substation", "in_service": False}]}, "one substation"),
         ({"dc_lines": [{"from_bus": "a", "to_bus": "b", "p_max_mw": 1}]}, "can have none"),
