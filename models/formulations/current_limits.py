@@ -19,7 +19,7 @@ def add_current_limits(model: Model) -> None:
     network, circuit = model.network, wiring_of(model.network).circuit
     ends, nodes, branch = circuit.ends, len(circuit.nodes), branch_of_ends(network)
     rating = np.append(network.branches["rating_mva"], np.inf)[branch] / model.base_mva
-    is_own = ends["is_from"] | (abs(circuit.shunt).sum(axis=1) > _LEAST_CHARGING_PU)
+    is_own = ~ends["is_far"] | (abs(circuit.shunt).sum(axis=1) > _LEAST_CHARGING_PU)
     copy, end = np.nonzero(np.isfinite(rating * ends["per_rating"]) & is_own)
     index_set(model, "rated_ends", np.arange(len(end)))
     parameter(model, "rating", model.rated_ends, rating[copy, end], mutable=True)

@@ -42,6 +42,8 @@ from scenarios.case.circuit.circuit import GROUND, across
 from scenarios.case.table import Array, Table
 
 BLEND_PU = 1e-3
+# At 0 V any current would meet a place's balance of power.
+_SHORTED_PU = 0.02
 # Times a half, it makes tanh exactly 1.
 _FIRM = 80.0
 
@@ -171,7 +173,14 @@ def add_place_voltages(model: Model) -> None:
     """Per unit of each place's nominal voltage; at the source, the root mean square of three."""
     network, wiring = model.network, wiring_of(model.network)
     places, start = network.buses, place_table(network, wiring.nodes["voltage"])["vm_pu"]
-    variable(model, "vm", model.buses, places["vm_min_pu"], places["vm_max_pu"], start)
+    variable(
+        model,
+        "vm",
+        model.buses,
+        np.maximum(places["vm_min_pu"], _SHORTED_PU),
+        places["vm_max_pu"],
+        start,
+    )
     paths = np.where(places["is_reference"], wiring.circuit.series["is_source"].sum(), 1)
     parameter(model, "nominal_squares", model.buses, paths * places["nominal_pu"] ** 2)
     model.ledger.limits.append(

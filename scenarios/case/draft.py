@@ -8,10 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.case.coercion import TableLike, columns_of, identifier, is_blank, number_rows
+from scenarios.case.coercion import (
+    TableLike,
+    columns_of,
+    identifier,
+    is_blank,
+    number_rows,
+    place_of,
+)
 from scenarios.case.schema import TABLES
 from scenarios.case.table import object_array
 from scenarios.case.units import other_spellings
+from scenarios.errors import InputError
 
 
 class Draft:
@@ -83,12 +91,21 @@ class Draft:
             self._row_of = None  # a row gets a new name
         targets = {spellings.get(label, label) for label in cells}
         replaced = {label: None for label in self.columns if spellings.get(label, label) in targets}
-        if "nodes" in self.columns and "." in str(cells.get("bus")):  # as in 671.1
+        if "nodes" in self.columns and "bus" in cells and "nodes" not in cells:
+            self._require_nodes(rows, str(cells["bus"]))
             replaced["nodes"] = None
         for label, cell in (replaced | dict(cells)).items():
             column = self._editable(label)
             for row in rows:
                 column[row] = cell
+
+    def _require_nodes(self, rows: list[int], bus: str) -> None:
+        """A bus alone means all its phases, but may be meant to keep those that a row has."""
+        for row in rows if "." not in bus else ():
+            if not is_blank(nodes := self.cell("nodes", row)) and nodes not in ("", "1.2.3"):
+                problem = f"it stands on nodes {nodes}, and bus {bus} names none"
+                remedy = f"Write {bus}.{nodes} to keep them, or {bus}.1.2.3 for all phases"
+                raise InputError.at(place_of(self.name, self.cell("id", row), ""), problem, remedy)
 
     def append(self, cells: Mapping[str, Any]) -> None:
         for label in [*self.columns, *(label for label in cells if label not in self.columns)]:

@@ -96,27 +96,30 @@ class Shapes:
     def _of_units(self, edges_h: Array) -> Iterator[tuple[Key, Array]]:
         rows, units = self._followers["generators"], self._profiles.case.tables["generators"]
         for at, (id_, row) in enumerate(zip(rows.ids, rows["row"], strict=True)):
-            shape, read_mw = self._circuit.shapes[rows[self._kind][at]], rows["read_mw"][at]
-            is_actual = shape.is_actual and np.isinf(rows["most_mw"][at])  # a PV system's never is
-            power_mw = shape.p * (1 if is_actual else rows["full_mw"][at])
-            power_mw = np.minimum(power_mw, rows["most_mw"][at]) * (
-                power_mw >= rows["least_mw"][at]
-            )
-            power_mw = means(shape, power_mw, edges_h)
+            shape, inverter = self._circuit.shapes[rows[self._kind][at]], rows["inverter"][at]
+            read_mw, read_mvar = rows["read_mw"][at], rows["read_mvar"][at]
+            on_q = shape.p if shape.q is None else shape.q
+            if inverter:
+                power_mva = inverter.output_kva(shape.p) * rows["share"][at] / 1e3
+            elif shape.is_actual:
+                own = 1 if shape.q is not None else divided(read_mvar, read_mw, 0)
+                power_mva = shape.p + 1j * on_q * own
+            else:
+                power_mva = shape.p * read_mw + 1j * on_q * read_mvar
             label = "available_pu" if read_mw else "p_max_mw"
-            yield ("generators", id_, label), power_mw / (read_mw or 1)
-            if (q_mvar := units["q_min_mvar"][row]) == units["q_max_mvar"][row]:
-                own = q_mvar * divided(power_mw, read_mw, 1)
-                if shape.q is not None and np.isinf(rows["most_mw"][at]):
-                    own = means(shape, shape.q, edges_h) * (1 if is_actual else q_mvar)
-                for end in ("q_min_mvar", "q_max_mvar") if own.any() else ():
-                    yield ("generators", id_, end), own
+            yield ("generators", id_, label), means(shape, power_mva.real, edges_h) / (read_mw or 1)
+            # A reactive range that the scenario gives holds as it is.
+            if units["q_min_mvar"][row] == units["q_max_mvar"][row] == read_mvar:
+                for end in ("q_min_mvar", "q_max_mvar"):
+                    yield ("generators", id_, end), means(shape, power_mva.imag, edges_h)
 
     def notes(self) -> Iterator[str]:
-        loads, units = self._circuit.loads, self._followers["generators"]
-        if len(steady := loads.ids[~loads[self._kind].astype(bool)]):
-            yield f"{_PLACE}: load {listing(steady)} follows no {self._kind} shape in its file."
-        if len(curved := units.ids[units["has_curves"] > 0]):
+        for noun, rows in (("load", self._circuit.loads), ("generator", self._circuit.units)):
+            if len(steady := rows.ids[~rows[self._kind].astype(bool)]):
+                yield f"{_PLACE}: {noun} {listing(steady)} follows no {self._kind} shape."
+        units = self._followers["generators"]
+        pairs = zip(units.ids, units["inverter"], strict=True)
+        if curved := [id_ for id_, inverter in pairs if inverter and inverter.has_curves]:
             yield (
                 f"{_PLACE}: {listing(curved)} keeps the efficiency and the temperature of its "
                 "file's snapshot through its shape."

@@ -40,17 +40,19 @@ class Shape:
 @dataclass(frozen=True, eq=False)
 class Circuit:
     """
-    nodes: node, bus, number, role, voltage (as OpenDSS solved it)
+    nodes: node, bus, number, role, base_kv (line to line), voltage (as OpenDSS solved it), and
+        its nominal voltages to_ground_pu and to_phase_pu
     series: conductors whose current is a variable, the source's first. From `tail` to `head`,
         voltage falls by `emf` + `impedance` @ current. `current` is as OpenDSS solved it.
-    ends: each conductor's end at an element: node, branch (or -1), is_from, and
+    ends: each conductor's end at an element: node, branch (or -1), is_from, is_far (of a
+        line), and
         `per_rating`, the current that 1 p.u. of its branch's rating allows (NaN: it is not held)
     through, shunt: the current into each end, from the nodes' voltages and then the series
         currents; and apart from that, what charging and capacitors take, from the voltages
     branches: the case's table as it was read, with normal_mva, emergency_mva, length_km, and
         `amps_factor`, by which its rating in amperes is worth more than a three-phase line's
     loads: those of the file, with rated_pu, low_pu, min_pu, max_pu and their shapes' names
-    units: its generators, with their shapes' names and what a shape's value gives
+    units: its generators, with their power as it was read, their shapes' names, and any inverter
     vm_min_pu, vm_max_pu: limits across every participant
     """
 

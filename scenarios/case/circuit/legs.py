@@ -83,9 +83,7 @@ def leg_ends(circuit: Circuit, rows: Table) -> tuple[Array, Table]:
 
 
 def nominal_pu(circuit: Circuit, legs: Table) -> Array:
-    """The voltage across each when its bus is at 1 p.u. A split phase has twice the base."""
-    voltage, roles = circuit.nodes["voltage"], circuit.nodes["role"]
-    tail, head = legs["tail"], legs["head"]
-    is_pair = (head != GROUND) & (roles[head] != NEUTRAL)
-    apart = np.abs(np.angle(voltage[tail] * voltage[head].conj(), deg=True))
-    return np.where(is_pair, np.where((apart > 150) & (roles[tail] == PHASE), 2, np.sqrt(3)), 1.0)
+    """The voltage across each when its bus is at 1 p.u."""
+    nodes, tail, head = circuit.nodes, legs["tail"], legs["head"]
+    is_pair = (head != GROUND) & (nodes["role"][head] != NEUTRAL)
+    return np.where(is_pair, nodes["to_phase_pu"][tail], nodes["to_ground_pu"][tail])

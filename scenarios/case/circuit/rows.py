@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from scenarios.case.circuit.circuit import Circuit
-from scenarios.case.circuit.legs import ConnectionFault, has_no_return, legs_of
+from scenarios.case.circuit.legs import ConnectionFault, Leg, has_no_return, legs_of
 from scenarios.case.coercion import TableLike, coerce, columns_of, is_blank, place_of
 from scenarios.case.schema import REQUIRED, TABLES
 from scenarios.case.supply import is_marked
@@ -52,7 +53,7 @@ def _in_schema(name: str, data: TableLike | None, circuit: Circuit) -> TableLike
         at = circuit.branches.positions(list(columns["id"]))
         factors = np.append(circuit.branches["amps_factor"], 1.0)[at]
         columns["rating_a"] = [
-            cell * factor if isinstance(cell, int | float) and cell is not True else cell
+            cell * factor if isinstance(cell, Real) and not isinstance(cell, bool) else cell
             for cell, factor in zip(np.array(columns["rating_a"], object), factors, strict=True)
         ]
     return columns
@@ -90,8 +91,14 @@ def circuit_faults(circuit: Circuit, tables: Mapping[str, Table]) -> Iterator[Fa
 def _network_as_read(circuit: Circuit, tables: Mapping[str, Table]) -> Iterator[Fault]:
     buses, read = tables["buses"], circuit.branches
     fixed, at = "and a three-phase network stays as its file has it", read.positions
+    base_kv = dict(
+        zip(circuit.nodes["bus"].tolist(), circuit.nodes["base_kv"].tolist(), strict=True)
+    )
     wanted: dict[str, dict[str, Any]] = {
-        "buses": {"is_reference": buses.ids == circuit.source_bus},
+        "buses": {
+            "is_reference": buses.ids == circuit.source_bus,
+            "base_kv": [base_kv.get(bus, 0) for bus in buses.ids.tolist()],
+        },
         "branches": {
             end: np.append(read[end], "")[at(tables["branches"].ids)]
             for end in ("from_bus", "to_bus")
@@ -123,7 +130,7 @@ def _connections(circuit: Circuit, name: str, rows: Table) -> Iterator[Fault]:
         try:
             legs = legs_of(circuit, bus, rows["nodes"][row], rows["connection"][row])
             # OpenDSS has served the file's own, so they are each other's way back.
-            if has_no_return(circuit, legs) and not _stands_as_read(of_file, id_, bus):
+            if has_no_return(circuit, legs) and not _stands_as_read(circuit, of_file, id_, legs):
                 problem = f"bus {bus} is not grounded, so no current can return through ground"
                 raise ConnectionFault(problem, f"Connect it between phases, as in {bus}.1.2")
         except ConnectionFault as error:
@@ -131,7 +138,7 @@ def _connections(circuit: Circuit, name: str, rows: Table) -> Iterator[Fault]:
             yield Fault(place_of(name, id_, rows["origin"][row]), problem, remedy, "nodes")
 
 
-def _stands_as_read(of_file: Table | None, id_: str, bus: Any) -> bool:
-    if of_file is None or (at := of_file.positions([id_])[0]) < 0:
+def _stands_as_read(circuit: Circuit, rows: Table | None, id_: str, legs: tuple[Leg, ...]) -> bool:
+    if rows is None or (at := rows.positions([id_])[0]) < 0:
         return False
-    return bool(of_file["bus"][at] == bus and of_file["connection"][at] == "wye")
+    return legs == legs_of(circuit, rows["bus"][at], rows["nodes"][at], rows["connection"][at])

@@ -36,11 +36,17 @@ def require_agreement(case: Case, circuit: Circuit, records: Records, wires: Wir
     )
     allowed = (_CLOSE if records.is_close else _ROUGH) * sizes + _ROUNDING * rounding
     if (wrong := ~(missing <= allowed + _NEGLIGIBLE_PU)).any():
-        problem = (
-            f"our model of what is connected at node {listing(circuit.nodes.ids[wrong], most=4)} "
-            "does not give the currents that OpenDSS finds"
+        loads = case.tables["loads"]
+        owner, legs = leg_ends(circuit, loads)
+        there = dict.fromkeys(loads.ids[owner[wrong[legs["tail"]]]])
+        what = (
+            f"load {listing(there, 4)}" if there else f"node {listing(circuit.nodes.ids[wrong], 4)}"
         )
-        remedy = "Simplify the loads there: look for a neutral impedance, or an open terminal"
+        problem = f"our model of {what} does not give the currents that OpenDSS finds"
+        remedy = (
+            "Look for `phases` that do not fit its nodes, growth by `set year`, a neutral "
+            "impedance, or an open terminal"
+        )
         raise InputError.at(case.files[0].name, problem, remedy)
 
 

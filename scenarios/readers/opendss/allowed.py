@@ -8,31 +8,33 @@ def _names(text: str) -> frozenset[str]:
 
 
 # They take an element's name or a few numbers, and go to the engine.
-PLAIN_COMMANDS = _names("open close enable disable calcvoltagebases setkvbase makebuslist")
+PLAIN_COMMANDS = _names("open close enable disable calcvoltagebases setkvbase makebuslist reset")
+# They make the element that they name the one that `more` goes on with.
+SELECTING_COMMANDS = _names("open close enable disable ?")
 SKIPPED_COMMANDS = _names(
     "show export plot save dump help ? get about summary totals visualize voltages currents powers "
     "seqvoltages seqcurrents seqpowers losses phaselosses cktlosses puvoltages totalpowers "
     "nodelist closedi sample fileedit formedit panel addbusmarker clearbusmarkers interpolate "
     "rotate giscoords uuids relcalc buildy reprocessbuses exportoverloads exportvviolations "
-    "di_plot comparecases yearlycurves top"
+    "di_plot comparecases yearlycurves top quit"
 )
 
 OPTIONS = _names(
     "defaultbasefrequency basefrequency frequency voltagebases loadmult genmult controlmode "
     "maxiterations miniterations maxcontroliter tolerance algorithm earthmodel longlinecorrection "
-    "allocationfactors cfactors"
+    "allocationfactors cfactors hour sec time year %growth pricesignal pricecurve defaultdaily "
+    "defaultyearly %normal neglectloady"
 )
 SKIPPED_OPTIONS = _names(
     "editor datapath casename log recorder querylog tracecontrol demandinterval diverbose "
     "overloadreport voltexceptionreport showexport showreports eventlogdefault registryupdate "
     "sampleenergymeters trapezoidal zonelock normvminpu normvmaxpu emergvminpu emergvmaxpu "
-    "hour sec time stepsize h number random harmonics loadshapeclass pricesignal pricecurve "
+    "stepsize h number random harmonics loadshapeclass parallel concatenatereports "
     "ueweight lossweight ueregs lossregs numallociterations nodewidth daisysize keeplist "
     "dssvisualizationtool"
 )
 # These are skipped if they leave a snapshot as it is, by how their values begin.
 SNAPSHOT_OPTIONS = {
-    "year": ("0", "1"),
     "loadmodel": ("p",),
     "cktmodel": ("m",),
     "allowduplicates": ("n", "f"),

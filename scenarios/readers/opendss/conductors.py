@@ -24,7 +24,8 @@ _Entries = tuple[Array, Array, Array]
 class Conductors:
     """Nodes are the engine's. `ends` has node, element, terminal, is_phase and is_closed.
 
-    `joins` are the pairs of nodes that a conductor or a transformer joins.
+    `joins` are the pairs of nodes that a conductor or a transformer joins, and `grounded`
+    the nodes that a line or a reactor ties to ground.
     """
 
     ends: Table
@@ -33,6 +34,7 @@ class Conductors:
     series: Table
     impedance: sparse.csr_array
     joins: tuple[Array, Array]
+    grounded: Array
 
 
 def conductors_of(
@@ -91,11 +93,12 @@ class _Builder:
         else:
             is_joined = np.abs(np.diagonal(siemens, count, 1, 2)) > _OPEN_SIEMENS
             is_closed = np.tile(is_joined, 2)
-            self._joins.append(np.array([nodes[:, :count], nodes[:, count:]])[:, is_joined])
+            pairs = np.array([nodes[:, :count], nodes[:, count:]])[:, is_joined]
+            self._joins.append(pairs if kind != "capacitor" else pairs[:, pairs.min(0) != GROUND])
             shunt = self._shunt_part(kind, nodes, matrix)
         through = matrix - shunt
         if kind in ("line", "reactor") and elements[0].terminals == 2:
-            is_level = np.ptp(self._base_v[nodes], axis=1) == 0
+            is_level = np.ptp(self._base_v[nodes], axis=1) == 0  # so none is at ground
             is_stiff = np.abs(through).max(axis=(1, 2)) > _LARGEST_ADMITTANCE_PU
             for at in np.flatnonzero(is_stiff & is_level & is_closed.any(axis=1)):
                 self._add_series(nodes[at], ends[at], through[at], is_closed[at])
@@ -158,4 +161,5 @@ class _Builder:
             Table({"tail": tail, "head": head, "is_source": is_source}),
             sparse.csr_array(sparse.block_diag(self._impedances)),
             tuple(joins[:, (joins != GROUND).all(axis=0)]),
+            np.setdiff1d(joins[:, (joins == GROUND).any(axis=0)], [GROUND]),
         )

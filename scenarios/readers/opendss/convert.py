@@ -44,7 +44,9 @@ def _with_shunts(circuit: Circuit, shunts: list[tuple[int, complex]]) -> Circuit
     if not shunts:
         return circuit
     node, admittance = map(np.array, zip(*shunts, strict=True))
-    ends = Table({"node": node}).with_columns(branch=-1, is_from=True, per_rating=np.nan)
+    ends = Table({"node": node}).with_columns(
+        branch=-1, is_from=True, is_far=False, per_rating=np.nan
+    )
     added = sparse.csr_array(
         (admittance, (np.arange(len(node)), node)), (len(node), len(circuit.nodes))
     )

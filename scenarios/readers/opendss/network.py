@@ -18,7 +18,7 @@ from scenarios.case.table import Array, Table, divided, object_array
 from scenarios.errors import InputError, listing
 from scenarios.readers.opendss.conductors import conductors_of
 from scenarios.readers.opendss.records import Records
-from scenarios.readers.opendss.roles import reach, roles_of
+from scenarios.readers.opendss.roles import nominal_voltages, reach, roles_of
 
 _USUAL_PU = 0.7, 1.3
 
@@ -44,14 +44,16 @@ class Wires:
         self.base_mva = _base_mva(records)
         base_v = 1e3 * np.append(np.where(self._base_kv > 0, self._base_kv, 1)[self._bus], 1)
         found = conductors_of(records.source, records.elements, base_v, 1e6 * self.base_mva)
-        is_fed, is_kept = reach(found, len(names))
+        is_fed, is_kept = reach(found, self._bus)
         self._require_bases(np.unique(self._bus[is_fed]))
         self.position = np.append(GROUND, np.where(is_kept, np.cumsum(is_kept) - 1, GROUND))
         self.base_v, self._bus = base_v[:-1][is_kept], self._bus[is_kept]
         nodes = Table({"node": object_array(records.nodes)}).with_columns(
             number=np.array(numbers, dtype=int), voltage=records.voltages / base_v[:-1], role=PHASE
         )
-        nodes = nodes.take(is_kept).with_columns(bus=self._ids[self._bus])
+        nodes = nodes.take(is_kept).with_columns(
+            bus=self._ids[self._bus], base_kv=self._base_kv[self._bus] * sqrt(3)
+        )
         ends, series = (self._renumbered(rows) for rows in (found.ends, found.series))
         has_end, has_series = ends["node"] != GROUND, series["tail"] != GROUND
         self._ends, nothing = ends.take(has_end), Table({"id": object_array([])})
@@ -72,8 +74,9 @@ class Wires:
             shapes={},
             controls={"taps": records.taps, "capacitor_states": records.capacitor_states},
         )
-        roles = self._roles(circuit, is_fed[is_kept])
-        self.circuit = replace(circuit, nodes=nodes.with_columns(role=roles))
+        nodes = nodes.with_columns(role=self._roles(circuit, is_fed[is_kept]))
+        nodes = nodes.with_columns(**nominal_voltages(nodes, self._bus))
+        self.circuit = replace(circuit, nodes=nodes)
 
     def _renumbered(self, rows: Table) -> Table:
         labels = (label for label in ("node", "tail", "head") if label in rows)
@@ -81,7 +84,7 @@ class Wires:
 
     def _require_bases(self, buses: Array) -> None:
         if lacking := [self._names[bus] for bus in buses if not self._base_kv[bus] > 0]:
-            remedy = "End the script with `set voltagebases=[KV, KV]` and `calcvoltagebases`"
+            remedy = "List the line-to-line voltages in the script: `set voltagebases=[KV, KV]`"
             raise InputError.at(self._place, f"bus {listing(lacking)} has no base voltage", remedy)
 
     def _solved(self, series: Table, impedance: sparse.csr_array, voltage: Array) -> Table:
@@ -119,15 +122,25 @@ class Wires:
             f"{names[at]}.{self._names[to]}" if extra else names[at]
             for at, to, extra in zip(owner, to_bus, is_extra, strict=True)
         ]
-        phases, winding_kv, normal_a, emergency_a, length_km = (
+        phases, normal_a, emergency_a, length_km = (
             np.array([getattr(row, name) for row in chosen], dtype=float)
-            for name in ("phases", "winding_kv", "normal_a", "emergency_a", "length_km")
+            for name in ("phases", "normal_a", "emergency_a", "length_km")
+        )
+        # OpenDSS rates a transformer by its first winding. A further branch has its own.
+        rated = np.where(is_extra, ends["terminal"][first], 0)
+        winding_kv = np.array(
+            [
+                row.windings_kv[at] if row.windings_kv else 0
+                for row, at in zip(chosen, rated, strict=True)
+            ]
         )
         from_kv = self._base_kv[from_bus[owner]]
         phase_kv = np.where(winding_kv > 0, winding_kv / np.where(phases > 1, sqrt(3), 1), from_kv)
         mva_per_a = phases * phase_kv / 1e3
-        # OpenDSS rates a transformer by its first winding.
-        is_held = ends["is_phase"] & is_live & (is_from | (np.append(winding_kv, 1)[branch] == 0))
+        is_line = np.append(winding_kv == 0, False)[branch]
+        is_rated = is_line | (ends["terminal"] == np.append(rated, -1)[branch])
+        is_phase = ends["is_phase"] | np.append(is_extra & (phases == 1), False)[branch]
+        is_held = is_phase & is_live & is_rated
         per_rating = self._base_kv[bus] / 1e3 / np.append(mva_per_a, nan)[branch]
         branches = Table({"id": object_array(ids)}).with_columns(
             from_bus=self._ids[from_bus[owner]],
@@ -139,7 +152,7 @@ class Wires:
             length_km=length_km,
         )
         self._links, self._is_winding = (from_bus[owner], to_bus), winding_kv > 0
-        columns = {"branch": branch, "is_from": is_from}
+        columns = {"branch": branch, "is_from": is_from, "is_far": is_line & ~is_from}
         return branches, columns | {"per_rating": np.where(is_held, per_rating, nan)}
 
     def _roles(self, circuit: Circuit, is_fed: Array) -> Array:
@@ -178,7 +191,7 @@ class Wires:
         live = set(self._bus[is_live].tolist())
         if dark := [name for at, name in enumerate(self._names) if at not in live]:
             yield f"No phase of the source reaches bus {listing(dark)}, so it has no price."
-        vm = np.abs(nodes["voltage"])
+        vm = np.abs(nodes["voltage"]) / nodes["to_ground_pu"]
         if (odd := (nodes["role"] == PHASE) & ((vm < _USUAL_PU[0]) | (vm > _USUAL_PU[1]))).any():
             yield (
                 f"Node {listing(nodes.ids[odd], most=4)} is far from its base voltage, at "

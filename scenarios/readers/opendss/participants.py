@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from math import sqrt
 from typing import Any
@@ -22,7 +23,8 @@ Row = dict[str, Any]
 _KINDS = {"generator": "", "pvsystem": "solar", "storage": "storage"}
 _SHAPES = ("daily", "yearly")
 _OF_LOADS = ("rated_pu", "low_pu", "min_pu", "max_pu", "read_mw", *_SHAPES)
-_OF_UNITS = ("read_mw", "full_mw", "least_mw", "most_mw", "has_curves", *_SHAPES)
+_OF_UNITS = ("read_mw", "read_mvar", "share", "inverter", *_SHAPES)
+_PHASES = "Make its `phases` fit the nodes of its `bus1`"
 _SAME_POWER = 1e-3
 
 
@@ -35,12 +37,11 @@ def _voltage_model(load: records.Load) -> Row | None:
         return dict(zip(("p_exponent", "q_exponent"), terms or (0.0, 2.0), strict=True))
     if load.model == 8 and len(terms) == 7 and not terms[6]:
         shares = {"p": terms[:3], "q": terms[3:6]}
-        if all(abs(sum(own) - 1) < 1e-6 for own in shares.values()):
-            return {
-                f"{power}_{part}_share": own[at]
-                for power, own in shares.items()
-                for at, part in enumerate(("impedance", "current"))
-            }
+        return {
+            f"{power}_{part}_share": own[at] / (sum(own) or 1)
+            for power, own in shares.items()
+            for at, part in enumerate(("impedance", "current"))
+        }
     return {} if load.model == 1 else None
 
 
@@ -84,7 +85,9 @@ class Participants:
             share = (len(kept) - 1) / element.phases
         elif len(kept) < len(at):
             problem = f"{element.name} has a conductor that nothing supplies"
-            self._faults.append(Fault(origin, problem, "Check its bus's nodes and its phases"))
+            self._faults.append(
+                Fault(origin, problem, "Check its nodes, and ground its star point")
+            )
             return {}, 0.0
         numbers = [0 if is_ground[k] else self._numbers[at[k]] for k in kept]
         connection = "wye" if is_wye else "delta"
@@ -98,9 +101,12 @@ class Participants:
         bus = self._circuit.nodes["bus"][max(at)]
         row = {"id": id_, "bus": bus, "nodes": ".".join(map(str, numbers)), "origin": origin}
         try:
-            legs_of(self._circuit, bus, row["nodes"], connection)
+            legs = legs_of(self._circuit, bus, row["nodes"], connection)
+            # Only what the nodes do not tell is kept, so that new nodes can say it anew.
+            with suppress(ConnectionFault):
+                connection *= legs != legs_of(self._circuit, bus, row["nodes"], "")
         except ConnectionFault as error:
-            self._faults.append(Fault(origin, f"{element.name}: {error.args[0]}", error.args[1]))
+            self._faults.append(Fault(origin, f"{element.name}: {error.args[0]}", _PHASES))
         return row | {"connection": connection} | dict(
             zip(_SHAPES, element.shapes, strict=True)
         ), share
@@ -122,9 +128,11 @@ class Participants:
             return row
         if (model := _voltage_model(load)) is None:
             problem = f"{load.name} has model {load.model}"
-            remedy = "Use model 1 to 5; or 8, with shares that add up to 1 and a cut-off of 0"
+            remedy = "Use model 1 to 5, or 8 with a cut-off of 0"
             self._faults.append(Fault(row["origin"], problem, remedy))
-        power_mva = load.power_kva * share / 1e3
+        power_mva, terms = load.power_kva * share / 1e3, load.voltage_terms
+        if load.model == 8:  # whose shares need not add up to 1
+            power_mva = complex(power_mva.real * sum(terms[:3]), power_mva.imag * sum(terms[3:6]))
         return row | {
             "p_mw": power_mva.real,
             "q_mvar": power_mva.imag,
@@ -146,7 +154,9 @@ class Participants:
             )
         elif not self._gives_its_power(unit):
             text = "In OpenDSS the power of {} follows its voltage, by its model or outside its"
-            self._remarks[f"{text} band. Here it is constant, and equal on its phases."].append(id_)
+            self._remarks[
+                f"{text} band. Here it is constant, and equal on its phases, so voltages differ."
+            ].append(id_)
         return row | {
             "kind": _KINDS[kind],
             "p_min_mw": min(power_mva.real, 0.0),
@@ -154,10 +164,9 @@ class Participants:
             "q_min_mvar": power_mva.imag,
             "q_max_mvar": power_mva.imag,
             "read_mw": power_mva.real,
-            "full_mw": unit.full_kw * share / 1e3,
-            "least_mw": unit.least_kw * share / 1e3,
-            "most_mw": unit.most_kw * share / 1e3,
-            "has_curves": unit.has_curves,
+            "read_mvar": power_mva.imag,
+            "inverter": unit.inverter,
+            "share": share,
         }
 
     def _gives_its_power(self, unit: records.Unit) -> bool:
@@ -202,8 +211,8 @@ def _without(row: Row, labels: tuple[str, ...]) -> Row:
 
 
 def _table(rows: list[Row], labels: tuple[str, ...]) -> Table:
-    texts = ("id", "bus", "nodes", "connection", *_SHAPES)
-    columns = {label: object_array(row[label] for row in rows) for label in (*texts, *labels)}
+    texts = ("id", "bus", "nodes", "connection", "inverter", *_SHAPES)
+    columns = {label: object_array(row[label] for row in rows) for label in (*texts[:4], *labels)}
     return Table({k: own if k in texts else own.astype(float) for k, own in columns.items()})
 
 

@@ -68,25 +68,33 @@ def read_records(master: Path) -> Records:
         remedy = 'Run `pip install "nodal-market[opendss]"`'
         raise InputError.at(master.name, "reading it needs the OpenDSS engine", remedy)
     with _lock:
-        if _idle and not _idle[0].is_ready:
-            _idle.pop().end()
-        try:
-            child = _idle.pop() if _idle else _Child()
-        except OSError as error:
-            problem = f"no process could be started to read it ({error.strerror})"
-            raise InputError.at(master.name, problem, "Check the temporary folder") from None
-        started, answer = monotonic(), None
-        try:
-            answer = child.ask(master.absolute())
-        finally:
-            if not isinstance(answer, Records):
-                child.end()
-        if isinstance(answer, Records):
-            _idle.append(child)
-            return answer
+        started, was_used = monotonic(), bool(_idle)
+        answer = _ask(master)
+        if answer is None and was_used and monotonic() - started < MOST_SECONDS:
+            started, answer = monotonic(), _ask(master)  # an earlier script may be to blame
+    if isinstance(answer, Records):
+        return answer
     if isinstance(answer, InputError):
         raise answer
     problem = f"the OpenDSS engine crashed, or needed over {MOST_MEMORY_BYTES // 2**30} GB"
     if monotonic() - started >= MOST_SECONDS:
         problem = f"reading it takes more than {MOST_SECONDS:g} s"
     raise InputError.at(master.name, problem, "Check that it solves in OpenDSS")
+
+
+def _ask(master: Path) -> object:
+    if _idle and not _idle[0].is_ready:
+        _idle.pop().end()
+    try:
+        child, answer = _idle.pop() if _idle else _Child(), None
+    except OSError as error:
+        problem = f"no process could be started to read it ({error.strerror})"
+        raise InputError.at(master.name, problem, "Check the temporary folder") from None
+    try:
+        answer = child.ask(master.absolute())
+    finally:
+        if isinstance(answer, Records):
+            _idle.append(child)
+        else:
+            child.end()
+    return answer

@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from scenarios.case.circuit.inverter import Inverter
+
 
 class Element(NamedTuple):
     """`nodes` has each terminal's conductors in turn, counted from 1; 0 is ground."""
@@ -17,7 +19,7 @@ class Element(NamedTuple):
     normal_a: float = 0.0
     emergency_a: float = 0.0
     length_km: float = 0.0
-    winding_kv: float = 0.0  # of a transformer's first
+    windings_kv: tuple[float, ...] = ()
 
 
 class Load(NamedTuple):
@@ -44,11 +46,7 @@ class Unit(NamedTuple):
     keeps_power: bool  # by its model, within a band of voltage
     currents: Any
     shapes: tuple[str, str]
-    # A shape's value gives `full_kw` times as much, from `least_kw` up to `most_kw`.
-    full_kw: float
-    least_kw: float
-    most_kw: float
-    has_curves: bool
+    inverter: Inverter | None = None  # of a PV system that has a shape
 
 
 class Shape(NamedTuple):

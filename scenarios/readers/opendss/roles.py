@@ -8,26 +8,27 @@ from scipy.sparse.linalg import splu
 
 from scenarios.case.circuit.circuit import DEAD, FLOATING, GROUND, NEUTRAL, PHASE, Circuit
 from scenarios.case.supply import islands
-from scenarios.case.table import Array
+from scenarios.case.table import Array, Table
 from scenarios.readers.opendss.conductors import Conductors
 
 # On 1 MVA. At their transformers, grounded nodes stay below 10, and floating ones above 100.
 _FLOATING_PU = 50.0
-_NEUTRAL_SHARE = 0.25
+_NEUTRAL_SHARE, _OPPOSITE = 0.25, np.cos(np.radians(150))
 _PROBES_AT_ONCE = 64
 
 
-def reach(conductors: Conductors, size: int) -> tuple[Array, Array]:
-    """By node: whether the source feeds it, and whether it is at least coupled to one that is."""
-    source = conductors.series["tail"][conductors.series["is_source"]]
+def reach(conductors: Conductors, bus: Array) -> tuple[Array, Array]:
+    """By node: whether the source feeds it, or it is a grounded neutral at a `bus` that is fed;
+    and whether it is at least coupled to such a node."""
+    size, source = len(bus), conductors.series["tail"][conductors.series["is_source"]]
+    island = islands(size, *conductors.joins)
+    fed = np.isin(island, island[source])
+    fed |= np.isin(island, island[conductors.grounded]) & np.isin(bus, bus[fed])
     entries = sparse.vstack([conductors.through[:, :size], conductors.shunt]).tocoo()
     near = np.tile(conductors.ends["node"], 2)[entries.row]
     coupled = np.array([near, entries.col])[:, near != GROUND]
-    fed, linked = (
-        np.isin(island := islands(size, *ends), island[source])
-        for ends in (conductors.joins, np.hstack([conductors.joins, coupled]))
-    )
-    return fed, linked
+    island = islands(size, *np.hstack([conductors.joins, coupled]))
+    return fed, np.isin(island, island[fed])
 
 
 def roles_of(circuit: Circuit, is_fed: Array, zone: Array, is_supply: Array, volts: Array) -> Array:
@@ -60,3 +61,17 @@ def _are_floating(circuit: Circuit, nodes: Array) -> Array:
         own = suspects[start : start + _PROBES_AT_ONCE]
         floats[own] = voltages(nodes[own], np.eye(len(own))).diagonal() > limit
     return floats
+
+
+def nominal_voltages(nodes: Table, bus: Array) -> dict[str, Array]:
+    """Phases are √3 apart. A split phase's are 2 apart, as is its high leg, √3 above ground."""
+    by_number = np.zeros((bus.max() + 1, 3), dtype=complex)
+    own = np.flatnonzero((nodes["role"] == PHASE) & (nodes["number"] <= 3))
+    by_number[bus[own], nodes["number"][own] - 1] = nodes["voltage"][own]
+    products = nodes["voltage"][:, None] * by_number[bus].conj()
+    is_half = (products.real < _OPPOSITE * np.abs(products)).any(axis=1) & (nodes["role"] == PHASE)
+    is_split = np.isin(bus, bus[is_half])
+    return {
+        "to_ground_pu": np.where(is_split & ~is_half, np.sqrt(3), 1.0),
+        "to_phase_pu": np.where(is_split, 2.0, np.sqrt(3)),
+    }

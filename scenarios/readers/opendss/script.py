@@ -18,6 +18,11 @@ MOST_DEPTH = 16
 _REMOVE = "Remove the line, or put ! before it"
 
 
+def _quoted(target: tuple[str, str]) -> str:
+    quote = "'" if '"' in target[1] else '"'
+    return f"{quote}{target[0]}.{target[1]}{quote}"
+
+
 class Script:
     """`origins` has the place that defines each element, such as `load.671`."""
 
@@ -33,6 +38,7 @@ class Script:
     def _clear(self) -> None:
         self.origins: dict[str, str] = {}
         self.coordinates: dict[str, tuple[float, float]] = {}
+        self.has_voltage_bases = False
         self._remarks: dict[str, list[str]] = {}
         self._active, self._is_snapshot, self._solve_is_due = ("", ""), True, False
 
@@ -40,7 +46,7 @@ class Script:
         yield from dict.fromkeys(self.tree.notes)
         if self._skipped:
             skipped = listing(self._skipped, most=30)
-            yield f"Skipped in the script, as they do not bear on one snapshot's flows: {skipped}."
+            yield f"Skipped in the script, as they are for output or other studies: {skipped}."
         for remark, places in self._remarks.items():
             yield f"{listing(places, most=3)}: {remark}."
 
@@ -110,6 +116,9 @@ class Script:
         if command is None:
             remedy = "Check that this is an OpenDSS script, and correct the line"
             raise self._refusal(f"{word[:40]!r} is not a command", remedy)
+        if command in allowed.SELECTING_COMMANDS and rest and "." in bare(rest[0][1]):
+            name = bare(rest[0][1])
+            self._active = self._object(name.rpartition(".")[0] if command == "?" else name)
         if command in allowed.SKIPPED_COMMANDS:
             self._skipped[command] = None
         elif command in allowed.PLAIN_COMMANDS:
@@ -139,17 +148,18 @@ class Script:
             raise self._refusal(problem, "Correct the line") from None
 
     def _object(self, text: str) -> tuple[str, str]:
-        kind, dot, name = text.lower().partition(".")
-        kind, name = (kind, name) if dot else (self._active[0], kind)
-        if not name or '"' in name or name.startswith("@"):
+        """Its class, and its name as it is written."""
+        kind, dot, name = text.partition(".")
+        kind, name = (kind.lower(), name) if dot else (self._active[0], kind)
+        if not name or name.startswith("@") or ('"' in name and "'" in name):
             raise self._refusal(f"{text} is no name of an element", "Write CLASS.NAME")
         return kind, name
 
     def _new(self, target: tuple[str, str], words: list[Pair]) -> None:
-        kind, key = target[0], ".".join(target)
+        kind, key = target[0], ".".join(target).lower()
         if kind == "circuit":
             self._active, self.origins["vsource.source"] = ("vsource", "source"), self._place
-            return self._send(f'new "{key}" {self._properties("vsource", words)}')
+            return self._send(f"new {_quoted(target)} {self._properties('vsource', words)}")
         if key in self.origins:
             self._remark("an element is defined again, which changes the first one")
             return self._edit(target, words)
@@ -158,10 +168,11 @@ class Script:
         return self._send_object("new", target, words)
 
     def _edit(self, target: tuple[str, str], words: list[Pair]) -> None:
-        target = ("vsource", "source") if target[0] == "circuit" else target
-        if target[0] in allowed.ELEMENT_CLASSES and ".".join(target) not in self.origins:
-            raise self._refusal(f"{'.'.join(target)} is not defined", "Define it, or mend the name")
-        self._send_object("edit", target, words)
+        is_element = target[0] in allowed.ELEMENT_CLASSES or target[0] == "circuit"
+        if is_element and ".".join(target).lower() not in self.origins:
+            self._active = target
+            return self._remark("this edits no element that is defined, so it has no effect")
+        return self._send_object("edit", target, words)
 
     def _send_object(self, command: str, target: tuple[str, str], words: list[Pair]) -> None:
         """Always by its name, so that the engine cannot take the words for another class's."""
@@ -169,7 +180,7 @@ class Script:
         if kind in allowed.SKIPPED_CLASSES:
             self._skipped[kind] = None
         elif kind in allowed.ELEMENT_CLASSES or kind in allowed.DATA_CLASSES:
-            self._send(f'{command} "{kind}.{target[1]}" {self._properties(kind, words)}')
+            self._send(f"{command} {_quoted(target)} {self._properties(kind, words)}")
         elif kind:
             raise self._refusal(f"the class {kind} is not allowed", "Remove the element")
         else:
@@ -187,6 +198,8 @@ class Script:
     def _properties(self, kind: str, words: list[Pair]) -> str:
         sent = []
         for name, value in self._named(self._engine.properties[kind], words, kind):
+            if name in allowed.LIBRARY_PROPERTIES and bare(value).lower() == "none":
+                continue
             if name in allowed.LIBRARY_PROPERTIES:
                 raise self._refusal(f"{name} would load a library", "Use a built-in model")
             is_saving = name == "action" and kind in allowed.DATA_CLASSES
@@ -194,6 +207,9 @@ class Script:
                 sent.append("action=normalize")
             elif is_saving or name in allowed.SKIPPED_PROPERTIES:
                 self._skipped[f"{name}={bare(value)[:20]}" if is_saving else name] = None
+            elif (kind, name) == ("fuse", "action"):  # which would corrupt the engine's memory
+                state = "open" if bare(value)[0] in "oO" else "closed"
+                sent.append(f"state=[{state} {state} {state}]")
             elif name in allowed.FILE_PROPERTIES:
                 sent.append(f"{name}={self._values.copy(name, value, self._folder, self._place)}")
             else:
@@ -206,13 +222,29 @@ class Script:
             is_plain = text.startswith(allowed.SNAPSHOT_OPTIONS.get(name, ()))
             if name in allowed.OPTIONS:
                 self._send(f"set {name}={self._safe(value)}")
+                self.has_voltage_bases |= name == "voltagebases"
             elif name == "mode":
-                self._is_snapshot = text.startswith("s")
-                self._skipped |= {} if self._is_snapshot else {f"mode={text[:20]}": None}
+                self._set_mode(text.startswith("s"))
+            elif name == "datapath" and (folder := self._inside(bare(value))):
+                self._folder = folder
             elif name in allowed.SKIPPED_OPTIONS or "mark" in name:
                 self._skipped[f"set {name}"] = None
-            elif not is_plain or (name == "year" and len(text) > 1):
+            elif not is_plain:
                 raise self._refusal(f"the option {name}={text[:40]} is not allowed", "Remove it")
+
+    def _set_mode(self, is_snapshot: bool) -> None:
+        self._is_snapshot = is_snapshot
+        if is_snapshot:
+            return self._send("set mode=snapshot")
+        return self._remark(
+            "this mode is skipped, with its solves and any taps that they would move. Prices are "
+            "for a snapshot; for a day, see load_shapes under [horizon]"
+        )
+
+    def _inside(self, folder: str) -> Path | None:
+        with suppress(InputError):
+            return self.tree.locate(folder, self._folder, self._place)
+        return None
 
     def _read_coordinates(self, name: str, is_swapped: bool) -> None:
         """A diagram can do without them."""

@@ -28,6 +28,11 @@ class Tree:
         return path.relative_to(self.root).as_posix()
 
     def find(self, name: str, folder: Path, place: str, or_suffix: str = "") -> Path:
+        if not (path := self.locate(name, folder, place, or_suffix)).is_file():
+            raise InputError.at(place, f"{name} is not a file", "Check the name")
+        return path
+
+    def locate(self, name: str, folder: Path, place: str, or_suffix: str = "") -> Path:
         """`name` is relative to `folder`. Nothing outside the root is so much as looked at."""
         stated = PureWindowsPath(name.strip())
         parts = Path(os.path.normpath(folder / stated.as_posix())).parts
@@ -43,8 +48,6 @@ class Tree:
                 raise InputError.at(place, f"there is no file {name}", "Check the name")
             if not Path(os.path.realpath(path := path / entry)).is_relative_to(self.root):
                 raise InputError.at(place, f"{name} links out of the feeder's folder", _INSIDE)
-        if not path.is_file():
-            raise InputError.at(place, f"{name} is not a file", "Check the name")
         return path
 
     def _entry(self, folder: Path, name: str, place: str) -> str | None:

@@ -11,7 +11,7 @@ from scenarios.readers.opendss.tree import Tree
 
 _FILE_KINDS = Vocabulary(("file", "dblfile", "sngfile"))
 _FILE_KEYS = Vocabulary(("column", "header"))
-_VARIABLE = re.compile(r"(?<![\w-])@")
+_VARIABLE = re.compile(r"""(^|[\s,=|.(\[{"'])@""")
 
 
 class Values:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from math import inf
 from typing import Any
 
 from scenarios.case.coercion import is_blank
@@ -63,6 +64,7 @@ class Rows:
             raise InputError.at(place, problem, suggest(id_, draft.cells(draft.key)))
         if name == "loads" and label in ("p_mw", "p_kw") and draft.number(row, "q_mvar", "q_kvar"):
             self._edits.note(place, "its reactive power stays, unless you set q_kvar too")
+        self._note_no_limits({label: value}, place)
         if self._known(name, {label: True}, place):
             self._edits.change_row(
                 draft, row, {label: None if isinstance(value, str) and not value else value}
@@ -75,4 +77,12 @@ class Rows:
             if label in ("phase", "phases") and self._network.circuit:
                 remedy = 'Write the phases after the bus, as in bus = "671.1" or "671.1.2.3"'
             self._faults.append(Fault(place, f"'{label}' is not a known key", remedy, label))
+        self._note_no_limits(cells, place)
         return {key: cell for key, cell in cells.items() if key in labels and not is_blank(cell)}
+
+    def _note_no_limits(self, cells: Mapping[str, Any], place: str) -> None:
+        circuit = self._network.circuit
+        for label, none in (("vm_min_pu", 0), ("vm_max_pu", inf)) if circuit else ():
+            if cells.get(label) == none != getattr(circuit, label):
+                text = f"{label} = {none} leaves the limit of [network] in force. Give a wide one"
+                self._edits.note(place, text)

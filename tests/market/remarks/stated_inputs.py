@@ -36,6 +36,13 @@ LABELS = {
     "generators.q_start_mvar": 7.0,
     **{f"{table}.origin": "a ledger" for table in ROWS},
 }
+# They count on three phases, as tests/scenarios/readers/opendss shows, and are else named.
+THREE_PHASE = {
+    **{f"{table}.nodes": "1" for table in ("generators", "loads", "storage")},
+    **{f"{table}.connection": "delta" for table in ("generators", "loads", "storage")},
+    "horizon.load_shapes": "daily",
+    "horizon.start_h": 6,
+}
 
 
 def base_keys():
@@ -142,11 +149,6 @@ Q_RANGES = {
 }
 
 COLUMNS = {
-    **{
-        f"{table}.{name}": Entry(value)
-        for table in ("generators", "loads", "storage")
-        for name, value in (("nodes", "1"), ("connection", "delta"))
-    },
     "buses.bus": Entry(7, {"loads.bus": 2, "at": ("buses", {"bus": 4})}),
     "buses.in_service": Entry(False),
     "buses.is_reference": Entry(True, {"at": ("buses", {"bus": 1, "is_reference": False})}),

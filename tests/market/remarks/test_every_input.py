@@ -21,6 +21,7 @@ from tests.market.remarks.stated_inputs import (
     ROWS,
     SETTINGS,
     SIMULATION,
+    THREE_PHASE,
     base_keys,
 )
 
@@ -58,7 +59,8 @@ def keys_of(annotation, path):
 def test_every_column_and_key_is_walked():
     columns = {f"{table}.{name}" for table, own in TABLES.items() for name in own}
     keys = {key for name, section in SECTIONS.items() for key in keys_of(section, name)}
-    assert {*LABELS, *(name for entries, _ in WALKS for name in entries)} == columns | keys
+    walked = {name for entries, _ in WALKS for name in entries}
+    assert {*LABELS, *THREE_PHASE, *walked} == columns | keys
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -194,6 +196,12 @@ def test_it_counts_or_is_named(name, entry, studies):
             silent += [study] * (not re.search(rf"\b({words})\b", "\n".join(said)))
     assert counted
     assert not silent
+
+
+@pytest.mark.parametrize("name", THREE_PHASE)
+def test_what_needs_three_phases_is_named_on_a_balanced_network(name):
+    table, key = name.split(".")
+    assert key in " ".join(outcome("day", {name: THREE_PHASE[name]}, table, ())[1])
 
 
 @pytest.mark.parametrize("name", LABELS)

@@ -41,6 +41,8 @@ def test_random_feeders(tmp_path, seed):
         ("new generator.g bus1=b.1.2 phases=1 conn=delta kv=4.16 kw=90 kvar=-20", "b.1.2"),
         ("new pvsystem.p bus1=b.3 phases=1 kv=2.4 pmpp=80 kva=70 pf=0.95", "b.3"),
         ("new storage.s bus1=b kv=4.16 kwrated=60 kva=60 kwhrated=200 state=discharging", "b.3"),
+        ("new load.z bus1=b kv=4.16 kw=90 model=8 zipv=[.333 .333 .333 .5 .2 .2 0]", "b.3"),
+        ("new load.unrated bus1=b kw=900 model=2 vlowpu=0.2", "b.3"),
         ("edit vsource.source angle=25 sequence=negative", "b.3"),
     ],
 )
@@ -63,10 +65,11 @@ def test_a_floating_bus_has_prices_between_phases_only(tmp_path):
     assert added.loads.loc["new", "price"] == pytest.approx(added.buses["lmp_p"].iloc[-3:].mean())
 
 
-def test_a_load_that_returns_through_a_neutral_pays_that_pairs_price(tmp_path):
-    lines = f"""{STEP_DOWN} conns=[delta wye] buses=[b lv.1.2.3.4]
+@pytest.mark.parametrize("star", [4, 0])
+def test_a_load_that_returns_through_a_neutral_pays_that_pairs_price(tmp_path, star):
+    lines = f"""{STEP_DOWN} conns=[delta wye] buses=[b lv.1.2.3.{star}]
     new reactor.earth bus1=lv.4 phases=1 r=2 x=0
-    new line.four bus1=lv.1.2.3.4 bus2=end.1.2.3.4 phases=4 r1=0.03 x1=0.01 r0=0.03 x0=0.02
+    new line.four bus1=lv.1.2.3.{star} bus2=end.1.2.3.4 phases=4 r1=0.03 x1=0.01 r0=0.03 x0=0.02
     new load.home bus1=end.2.4 phases=1 kv=0.277 kw=25
     new load.shop bus1=end.1.2.3.4 kv=0.48 kw=30"""
     nominal = {f"end.{phase}.4": 1 for phase in "123"}
@@ -89,12 +92,30 @@ def test_a_split_phase_has_twice_the_voltage_across_it(tmp_path):
     assert branch["loading"] == pytest.approx(carried_kva / 50 / on_rated_kv)
 
 
+def test_a_high_leg_delta_has_240_volts_between_any_two_phases(tmp_path):
+    lines = """new transformer.t phases=1 windings=3 buses=[b.1 x.1.0 x.0.2] kvs=[2.4 0.12 0.12]
+    ~ kvas=[50 50 50] xhl=2 xht=2 xlt=1.4
+    new transformer.u phases=1 buses=[b.2 x.2.3] kvs=[2.4 0.24] kvas=[25 25] xhl=2
+    new load.motor bus1=x conn=delta kv=0.24 kw=20 model=2"""
+    nominal = {"x.3": np.sqrt(3), "x.1.2": 2, "x.2.3": 2, "x.3.1": 2}
+    result = assert_as_opendss(script(tmp_path, lines), ["x.2.3"], nominal)
+    assert result.buses["vm_pu"].between(0.9, 1.1).all()
+    assert not result.warnings
+
+
 def test_a_third_winding_is_a_branch_of_its_own(tmp_path):
     lines = """new transformer.t windings=3 buses=[b y z] kvs=[4.16 0.48 0.208] kvas=[300 200 100]
     new load.y bus1=y kv=0.48 kw=70
     new load.z bus1=z kv=0.208 kw=20 vminpu=0.8"""
     result = assert_as_opendss(script(tmp_path, lines), ["z.1"])
     assert result.branches.loc[["t", "t.z"], "p_to_mw"].tolist() == pytest.approx([-0.07, -0.02])
+    case = market.load(tmp_path / "feeder.dss", price=1)
+    rated = market.clear(case.update("branches", "t.z", rating_a=np.int64(100))).branches
+    amperes = np.hypot(*rated.loc["t.z", ["p_to_mw", "q_to_mvar"]]) * 1e3 / 0.208 / np.sqrt(3)
+    lowest_pu = result.buses.loc[["z.1", "z.2", "z.3"], "vm_pu"].min()
+    assert 100 * rated.loc["t.z", "loading"] == pytest.approx(amperes / lowest_pu)
+    with pytest.raises(market.InfeasibleError, match=r"branch t\.z"):
+        market.clear(case.update("branches", "t.z", rating_a=50))
     assert result.branches[["p_from_mw", "p_to_mw"]].sum().sum() == pytest.approx(result.loss_mw)
 
 
@@ -130,7 +151,8 @@ def test_a_line_with_phases_that_nothing_feeds(tmp_path):
         ("new vsource.other bus1=b basekv=4.16", r"vsource\.other carries current"),
         ("new fault.f bus1=b.1 r=900", r"fault\.f carries current"),
         ("new load.x bus1=b.1.2.3.4 kv=4.16 kw=9", "a conductor that nothing supplies"),
-        ("new load.x bus1=b kv=4.16 kw=90\nopen load.x 1 2", "does not give the currents"),
+        ("new load.x bus1=b kv=4.16 kw=90\nopen load.x 1 2", "load one, x does not give"),
+        ("set year=9 %growth=5", "growth by `set year`"),
         ("new load.x bus1=b kv=4.16 kw=9e5 vminpu=0 vlowpu=0", "does not converge"),
     ],
 )
@@ -144,8 +166,10 @@ def test_a_script_needs_a_circuit_and_base_voltages(tmp_path):
     with pytest.raises(market.InputError, match="defines no circuit"):
         market.load(path)
     path.write_text(HEAD)
-    with pytest.raises(market.InputError, match=r"has no base voltage.*calcvoltagebases"):
+    with pytest.raises(market.InputError, match=r"has no base voltage.*set voltagebases"):
         market.load(path)
+    path.write_text(f"{HEAD}set voltagebases=[4.16]")
+    assert market.load(path).buses["base_kv"].tolist() == pytest.approx([4.16] * 3)
 
 
 def test_a_unit_outside_its_band_keeps_its_power_and_says_so(tmp_path):

@@ -1,6 +1,7 @@
 """What a scenario can add to an OpenDSS feeder, and what it cannot."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import market
@@ -96,6 +97,8 @@ def test_vm_pu_sets_the_source(tmp_path):
         ({"branches": [{"id": "l3", "from_bus": "a", "to_bus": "b"}]}, "it is new"),
         ({"buses": [{"bus": "b", "shunt_mvar": 1}]}, "shunt_mvar is changed"),
         ({"capacitors": [{"bus": "b", "q_kvar": 9}]}, "it has capacitors"),
+        ({"buses": [{"bus": "b", "base_kv": 22}]}, "base_kv is changed"),
+        ({"loads": [{"id": "one", "bus": "a"}]}, "Write a.1 to keep them, or a.1.2.3"),
         ({"switches": {"open": ["l2"]}}, "Use `open` and `close`"),
         ({"generators": [{"id": "substation", "in_service": False}]}, "one substation"),
         ({"dc_lines": [{"from_bus": "a", "to_bus": "b", "p_max_mw": 1}]}, "can have none"),
@@ -138,6 +141,47 @@ def test_daily_shapes_give_opendss_daily_run(tmp_path):
         voltage = result.buses.loc[(period, "b.1"), "vm_pu"]
         assert voltage == pytest.approx(native.vm_pu("b.1"), abs=1e-7)
     assert said(result, "load steady follows no daily shape")
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        "pvsystem.u pmpp=400 kva=400 pf=0.9",
+        "pvsystem.u pmpp=480 kva=400 pf=-0.95 wattpriority=yes",
+        "pvsystem.u pmpp=400 kva=400 pf=0.9 pfpriority=yes",
+        "pvsystem.u pmpp=400 kva=400 kvar=100",
+        "pvsystem.u pmpp=400 kva=400 kvar=100 varfollowinverter=yes %pmpp=70",
+        "pvsystem.u pmpp=400 kva=400 %cutin=60 %cutout=5 irradiance=0.9",
+        "generator.u kw=0 kvar=100 yearly=s",
+        "generator.u kw=200 pf=0.9 yearly=s",
+    ],
+)
+def test_units_follow_their_shapes_as_in_opendss(tmp_path, unit):
+    shape = "new loadshape.s npts=6 interval=1 mult=[0 0.5 1 0.8 0.3 0.02]"
+    path = script(tmp_path, f"{shape}\nnew {unit} bus1=b kv=4.16 daily=s")
+    result = market.clear(market.load(path, price=1, set={"horizon.load_shapes": "yearly"}))
+    native = Native(path).run("set mode=yearly stepsize=1h number=1 controlmode=off")
+    for period in range(1, 7):
+        native.run("solve").circuit.SetActiveElement(unit.split()[0])
+        theirs = -native.circuit.ActiveCktElement.Powers.view(complex).sum() / 1e3
+        ours = complex(*result.generators.loc[(period, "u"), ["p_mw", "q_mvar"]])
+        assert ours == pytest.approx(theirs, abs=1e-7), period
+
+
+def test_amperes_count_by_the_branchs_own_phases(tmp_path):
+    lines = """new line.lane bus1=b.2 bus2=c.2 phases=1 r1=0.3 x1=0.3 c1=0 c0=0
+    new load.far bus1=c.2 phases=1 kv=2.4 kw=24 pf=1 model=5 vmaxpu=1.2"""
+    rated = pd.DataFrame({"id": ["lane"], "rating_a": [40]})
+    case = market.scenario(network={"case": script(tmp_path, lines)}, branches=rated)
+    loading = market.clear(market.load(case, price=1)).branches.loc["lane", "loading"]
+    assert loading == pytest.approx(10 / 40)
+
+
+def test_new_nodes_say_anew_how_a_row_is_connected(case):
+    moved = market.clear(case.update("loads", "one", bus="b.1.2").update("loads", "two", bus="a.2"))
+    assert moved.loads["bus"].tolist() == ["b.1.2", "a.2"]
+    keys = {"network.vm_min_pu": 0.9, "buses.b.vm_min_pu": 0}
+    assert "leaves the limit of [network] in force" in market.load(case, set=keys).notes[0]
 
 
 def test_a_step_takes_its_shapes_mean_and_a_rows_own_profile_comes_first(tmp_path):

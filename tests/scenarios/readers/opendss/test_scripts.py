@@ -94,7 +94,6 @@ def test_what_would_write_or_start_something_is_skipped_and_named(folder, line, 
         (f"{SHAPE} stddev=1 ../secret.csv", "outside the feeder's folder"),
         (f"{SHAPE} mult=(1 file=../secret.csv)", "is not understood"),
         ("set voltagebases=(file=../secret.csv)", "outside the feeder's folder"),
-        ("edit load.absent kw=1", "load.absent is not defined"),
         ("new load.x bus1=b colour=red", "load has no colour"),
         ("new line.x bus1=a bus2=c linecode=absent", "OpenDSS says"),
     ],
@@ -129,13 +128,19 @@ def test_depth_reads_and_time_have_limits(folder, monkeypatch):
     assert "takes more than 0.01 s" in refusal(script(folder, "redirect wide0.dss"))
 
 
-def test_an_engine_that_dies_is_an_error_and_is_replaced(folder, monkeypatch):
+def test_an_engine_that_dies_is_replaced_once(folder, monkeypatch):
     path = script(folder)
     market.load(path)
     process._idle[0].process.kill()
     monkeypatch.setattr(process._Child, "is_ready", True)
-    assert "engine crashed" in refusal(path)
     assert len(market.load(path).loads) == 2
+    monkeypatch.setattr(process._Child, "ask", lambda self, master: None)
+    assert "engine crashed" in refusal(path)
+
+
+def test_shapes_that_are_too_long_are_left_out(folder):
+    lines = "new loadshape.s npts=10000001 interval=1 mult=[1]\nload.one.daily=s"
+    assert "are left out" in market.load(script(folder, lines)).notes[0]
 
 
 def test_one_script_leaves_nothing_for_the_next(folder):
@@ -194,6 +199,37 @@ def test_every_way_to_write_a_line_means_what_it_does_to_opendss(folder):
     result = assert_as_opendss(script(folder, lines))
     assert result.loads.loc["positional", "p_mw"] == pytest.approx(0.09)
     assert "line 14: what follows an empty value is left out" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        r"batchedit load.\S+ kw=10",
+        "new load.x bus1=a kv=4.16 kw=5\nenable load.one\n~ kw=40",
+        "new load.x bus1=a kv=4.16 kw=5\n? load.one.kw\n~ kw=40",
+        "edit load.absent kw=1\nedit circuit.t pu=0.9",
+        "set datapath={folder}/parts\nredirect more.dss",
+        "new generator.g bus1=b kv=4.16 kw=90 dispmode=price dispvalue=50\nset pricesignal=80",
+        "reset monitors\nset mode=snap defaultdaily=default %normal=80 parallel=no year=1",
+        "new generator.g bus1=b kv=4.16 kw=9 usermodel=none",
+        'new linecode.1/0"AL r1=0.5\nnew line.İz bus1=b bus2=c#@1 linecode=1/0"AL\nline.İz.x1=1',
+    ],
+)
+def test_scripts_with_a_state_of_their_own(folder, lines):
+    (folder / "parts").mkdir()
+    for kw, path in enumerate((folder / "more.dss", folder / "parts" / "more.dss"), 1):
+        path.write_text(f"new load.more bus1=b kv=4.16 kw={kw}00")
+    assert_as_opendss(script(folder, lines.format(folder=folder)))
+
+
+@pytest.mark.parametrize(("action", "places"), [("close", 11), ("open", 8)])
+def test_a_fuses_action_is_its_state(folder, action, places):
+    lines = f"""new line.fused bus1=b.2 bus2=c.2 phases=1
+    new fuse.one line.fused ratedcurrent=900 action=open
+    new fuse.three line.l2 ratedcurrent=900 action={action}"""
+    for _ in range(3):
+        result = market.clear(market.load(script(folder, lines), price=1))
+        assert len(result.buses) == places
 
 
 def test_a_solve_counts_where_the_script_goes_on(folder):
