@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -14,6 +14,13 @@ from scenarios.case.table import Array, Table
 ModelName = Literal["ac", "dc"]
 # `other` holds what a user's own constraints on voltages or angles add.
 COMPONENTS = ("energy", "loss", "reactive", "congestion", "voltage", "other")
+# Of a clearing that has prices, the best first. Only a commitment has any but the first.
+SOLVED = ("optimal", "within gap", "feasible")
+STATUSES = (*SOLVED, "time limit")
+
+
+def weakest(statuses: Iterable[str]) -> str:
+    return max(statuses, key=STATUSES.index)
 
 
 class HeldNetwork(Protocol):
@@ -68,6 +75,8 @@ class Solution:
     solver: Mapping[str, Any] = field(default_factory=dict)
     timings: Mapping[str, float] = field(default_factory=dict)
     losses: Losses | None = None  # None where the model has none
+    status: str = "optimal"
+    commitment: object = None  # a `Commitment`, where units were committed
 
     @property
     def buses(self) -> Table:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 BUNDLED = Path(__file__).parent / "bundled"
 _PGLIB_PREFIX = "pglib_opf_"
+COMMITMENT_SETS = ("rts_gmlc", "ca", "ferc")
 
 
 def bundled_files() -> dict[str, Path]:
@@ -33,12 +34,21 @@ def pglib_folder() -> Path | None:
     return Path(package.origin).parent / "opf" if package and package.origin else None
 
 
+def commitment_cases() -> dict[str, Path]:
+    """PGLib-UC's, by names such as `rts_gmlc/2020-07-06`."""
+    folder = pglib_folder()
+    paths = sorted((folder.parent / "uc").glob("*/*.json")) if folder else []
+    return {f"{path.parent.name}/{path.stem}": path for path in paths}
+
+
 def find_named(name: str) -> Path | None:
     """A PGLib case may go without its prefix: `case118_ieee`."""
     bundled, pglib = bundled_files(), pglib_folder()
     full = _PGLIB_PREFIX + name.removeprefix(_PGLIB_PREFIX)
     if found := bundled.get(name) or bundled.get(full):
         return found
+    if name.partition("/")[0] in COMMITMENT_SETS:
+        return commitment_cases().get(name)
     if pglib is None or not re.fullmatch(r"\w{1,80}", name):
         return None
     path = pglib / full.partition("__")[2] / f"{full}.m"

@@ -17,6 +17,7 @@ from scenarios.readers.matpower.convert import from_pypower, read_matpower
 from scenarios.readers.matpower.optional import Choices
 from scenarios.readers.opendss.convert import read_opendss
 from scenarios.readers.pandapower.convert import from_pandapower, read_pandapower
+from scenarios.readers.pglib_uc import is_pglib_uc, read_pglib_uc
 from scenarios.readers.scenario.build import Origin, build_scenario
 from scenarios.readers.scenario.keys import NetworkSection
 from scenarios.readers.scenario.network import LoadBase
@@ -36,7 +37,7 @@ def load(
     set: Mapping[str, Any] | None = None,
 ) -> Case:
     """A Case from a bundled or PGLib name, a workbook, a table of lines, a scenario (.toml), a
-    MATPOWER, OpenDSS or pandapower file, a pandapower network, or a PYPOWER dictionary.
+    MATPOWER, OpenDSS, PGLib-UC or pandapower file, a pandapower network, or a PYPOWER dictionary.
 
     `price` is the substation's, per MWh. `base_kv` is for buses that have none. `currency` only
     labels the money. `set` has any scenario keys, as in {"generators.wind.p_max_mw": 2}.
@@ -102,7 +103,7 @@ def _load(
     if is_table_file(path):
         return _read_tables(path, Overrides())
     if suffix == ".json":
-        return read_pandapower(path)
+        return read_pglib_uc(path) if is_pglib_uc(path) else read_pandapower(path)
     remedy = (
         "Give a workbook, a table of lines, or a scenario, MATPOWER, OpenDSS or pandapower file"
     )

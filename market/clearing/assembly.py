@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
@@ -11,6 +12,7 @@ from market.document import Document
 from market.pricing.legs import by_participant
 from market.pricing.protocol import Clearing, Outcome, PricingRule
 from market.pricing.settlement import Settlement, checked_outcome, settle
+from market.pricing.uplift import require_certificate, uplift_table, uplift_totals
 from market.remarks.losers import loser_warnings
 from market.remarks.slips import naming_slips, slips
 from market.remarks.unused import Run, unused_inputs
@@ -42,13 +44,20 @@ def price_by(rule: PricingRule, clearing: Clearing) -> Document:
     tables, money = _tables(solution, outcome, settlement), settlement.by_period()
     if network.copies > 1:
         tables["periods"] = _period_table(solution, money)
+    totals = {name: float(values.sum()) for name, values in money.items()}
+    money_unit = case.currency if case.horizon.is_stated else f"{case.currency}/h"
+    if solution.commitment:
+        tables["uplift"], losers = uplift_table(solution, outcome, settlement), []
+        totals |= uplift_totals(tables["uplift"], outcome)
+        require_certificate(solution, outcome, totals)
+    else:
+        losers = [*loser_warnings(network, settlement.trades(solution), money_unit)]
     timings = {phase: solution.timings[phase] for phase in ("build", "solve", "price")}
     # The clearing is solved inside the first rule that reads it. Other time is the rule's.
     spent_s = clearing.waited_s - waited_s if clearing.waited_s else sum(timings.values())
     timings["price"] += max(0.0, perf_counter() - started - spent_s)
-    money_unit = case.currency if case.horizon.is_stated else f"{case.currency}/h"
     figures = {
-        "status": "optimal",
+        "status": outcome.status or solution.status,
         "case": case.name,
         "model": solution.model,
         "pricing": rule.name,
@@ -57,14 +66,14 @@ def price_by(rule: PricingRule, clearing: Clearing) -> Document:
         "objective": solution.objective,
         "loss_mw": _mean_loss_mw(solution),
         "loss_mvar": _mean_loss_mvar(solution),
-        "settlement": {name: values.sum() for name, values in money.items()},
+        "settlement": totals,
         "details": {**solution.details, **outcome.details},
         "warnings": [
             *case.notes,
             *slips(case, clearing.network),
             *solution.warnings,
             *outcome.warnings,
-            *loser_warnings(network, settlement.trades(solution), money_unit),
+            *losers,
             *unused_inputs(Run(case, clearing.network, "clear", [rule.name])),
         ],
         "solver": solution.solver,
@@ -84,7 +93,15 @@ def _priced(rule: PricingRule, clearing: Clearing) -> tuple[Outcome, Solution]:
     except RuleNotApplicableError as error:
         reason = str(error).rstrip(".")
         raise RuleNotApplicableError(f"{rule.name} does not apply: {reason}.") from None
-    return checked_outcome(prices, solution.network, rule.name), solution
+    outcome = checked_outcome(prices, solution.network, rule.name)
+    if len(reserves := solution.tables["reserves"]) and outcome.reserve_prices:
+        own = {
+            f"{way}_price": np.where(np.isnan(price), reserves[f"{way}_price"], price)
+            for way, price in outcome.reserve_prices.items()
+        }
+        tables = {**solution.tables, "reserves": reserves.with_columns(**own)}
+        solution = replace(solution, tables=tables)
+    return outcome, solution
 
 
 def _tables(solution: Solution, outcome: Outcome, settlement: Settlement) -> dict[str, Table]:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
-from market.clearing.dispatcher import Dispatcher, OpfDispatcher
+from market.clearing.dispatcher import Dispatcher, dispatcher_for
 from market.pricing.protocol import Clearing
 from market.runtime.memory.needs import clearing_need
 from market.runtime.progress import progress_bar
@@ -34,7 +34,7 @@ class CompiledMarket:
         changes: Mapping[str, Any],
         choice: SolverChoice,
         progress: bool | None = None,
-        new_dispatcher: Callable[[Case, SolverChoice], Dispatcher] = OpfDispatcher,
+        new_dispatcher: Callable[[Case, SolverChoice], Dispatcher] = dispatcher_for,
     ) -> None:
         self._changes, self._choice, self.progress = changes, choice, progress
         self._new_dispatcher = new_dispatcher
@@ -80,9 +80,11 @@ class CompiledMarket:
 
     def update(self, source: Source) -> None:
         new, read_s = self._read(source)
+        remedy = "Formulate the new case instead"
         if new.settings.model != self.case.settings.model:
-            remedy = "Formulate the new case instead"
             raise InputError.at("update", "the new case asks for the other network model", remedy)
+        if new.settings.commit != self.case.settings.commit:
+            raise InputError.at("update", "only one of the two cases commits units", remedy)
         has_new_horizon = new.horizon.is_stated and new.horizon is not self.case.horizon
         need = clearing_need(new) if has_new_horizon else self._need
         # What the present model holds is not available, and yet would serve the new one.

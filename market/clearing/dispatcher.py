@@ -1,22 +1,19 @@
-"""Whatever turns a case into a Solution. The rules and the settlement see only that Solution.
-
-Another kind of network is another Dispatcher. A decision that comes before the dispatch, such as
-which units run, is a Step.
-"""
+"""Whatever turns a case into a Solution. The rules and the settlement see only that Solution."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
+from models.commitment.commitment import Commitment
+from models.commitment.directions import best_directions
 from models.network import Network
 from models.nlp.solve import SolverChoice
 from models.opf.engine import Opf
+from models.opf.preflight import require_clearable
 from models.opf.rounds import solve_in_rounds
 from models.solution import Solution
 from scenarios.case.case import Case
-
-Step = Callable[[Network], Network]
 
 
 class Dispatcher(Protocol):
@@ -25,21 +22,38 @@ class Dispatcher(Protocol):
     def solve(self) -> Solution: ...
 
 
+def dispatcher_for(case: Case, choice: SolverChoice) -> Dispatcher:
+    return (CommitmentDispatcher if case.settings.commit else OpfDispatcher)(case, choice)
+
+
 class OpfDispatcher:
-    """The optimal power flow of a balanced network, AC or DC."""
+    """The optimal power flow, with every unit on."""
 
-    def __init__(self, case: Case, choice: SolverChoice, steps: Sequence[Step] = ()) -> None:
-        self._steps = steps
-        self.opf = Opf(self._network(case), case.settings.model, choice)
-
-    def _network(self, case: Case) -> Network:
-        network = Network.over_horizon(case)
-        for step in self._steps:
-            network = step(network)
-        return network
+    def __init__(self, case: Case, choice: SolverChoice) -> None:
+        self._network = Network.over_horizon(case)
+        self.opf = Opf(self._network, case.settings.model, choice)
 
     def update(self, case: Case) -> None:
-        self.opf.update(self._network(case))
+        self.opf.update(network := Network.over_horizon(case))
+        self._network = network
 
     def solve(self) -> Solution:
-        return solve_in_rounds(self.opf)
+        return solve_in_rounds(self.opf, partial(best_directions, self._network))
+
+
+class CommitmentDispatcher:
+    """A search can take minutes, so its answer serves until the case changes."""
+
+    def __init__(self, case: Case, choice: SolverChoice) -> None:
+        self._choice = choice
+        self.update(case)
+
+    def update(self, case: Case) -> None:
+        require_clearable(network := Network.over_horizon(case), case.settings.model)
+        self._network = network
+        self._commitment: Commitment | None = None
+
+    def solve(self) -> Solution:
+        if self._commitment is None:
+            self._commitment = Commitment(self._network, self._choice)
+        return self._commitment.solution

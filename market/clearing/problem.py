@@ -14,6 +14,7 @@ from market.results.clearing import Result
 from market.runtime.progress import progress_bar
 from models.opf.engine import Opf
 from scenarios.case.case import Case
+from scenarios.errors import InputError
 from scenarios.loading import Source
 
 
@@ -24,6 +25,9 @@ class Problem:
         self._market = market
 
     def _lent_opf(self) -> Opf:
+        if self.case.settings.commit:
+            remedy = "State the limit in the case, or formulate it with commit=False"
+            raise InputError.at("model", "a commitment's model cannot be changed", remedy)
         dispatcher = self._market.lend()
         assert isinstance(dispatcher, OpfDispatcher)
         return dispatcher.opf
@@ -57,12 +61,16 @@ def formulate(
     model: str | None = None,
     flow_limit: str | None = None,
     n_minus_1: bool | None = None,
+    commit: bool | None = None,
+    gap: float | None = None,
+    time_limit_s: float | None = None,
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
     progress: bool | None = None,
 ) -> Problem:
     """A Problem to add constraints to, or to clear repeatedly without rebuilding."""
-    changes = {"model": model, "flow_limit": flow_limit, "n_minus_1": n_minus_1}
+    changes: dict[str, Any] = {"model": model, "flow_limit": flow_limit, "n_minus_1": n_minus_1}
+    changes |= {"commit": commit, "gap": gap, "time_limit_s": time_limit_s}
     return Problem(CompiledMarket(case, changes, choose_solver(solver, solver_options), progress))
 
 
@@ -74,6 +82,9 @@ def clear(
     flow_limit: str | None = None,
     n_minus_1: bool | None = None,
     dg_share: float | None = None,
+    commit: bool | None = None,
+    gap: float | None = None,
+    time_limit_s: float | None = None,
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
     progress: bool | None = None,
@@ -81,6 +92,7 @@ def clear(
     """Clear a Case, or anything that `load` takes, and price it by one rule.
 
     `model` ("ac" or "dc"), `flow_limit`, `n_minus_1` and `dg_share` override the case's settings.
+    So do `commit`, which chooses the units that run, and its `gap` and `time_limit_s`.
     `progress=False` keeps long work from saying so on standard error.
     Raises InputError, InfeasibleError, SolverError or RuleNotApplicableError.
     """
@@ -90,6 +102,9 @@ def clear(
         "flow_limit": flow_limit,
         "n_minus_1": n_minus_1,
         "dg_share": dg_share,
+        "commit": commit,
+        "gap": gap,
+        "time_limit_s": time_limit_s,
     }
     choice = choose_solver(solver, solver_options)
     return Problem(CompiledMarket(case, changes, choice, progress)).clear(rule)

@@ -29,7 +29,11 @@ def bench(
     ] = None,
     sets: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME", help="typical, api, sad or all. Repeatable."),
+        typer.Option(
+            "--set",
+            metavar="NAME",
+            help="typical, api, sad or all; or, to commit units, rts_gmlc, ca or ferc. Repeatable.",
+        ),
     ] = None,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", min=0.001, max=1e6, help="For each case.")

@@ -27,6 +27,24 @@ Secure = Annotated[
         show_default=False,
     ),
 ]
+Commit = Annotated[
+    bool | None,
+    typer.Option(
+        "--commit/--no-commit",
+        help="Choose which units run, with their start-up costs. [default: the case's]",
+        show_default=False,
+    ),
+]
+Gap = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SHARE", help="Commitment: how near to proven least cost. [default: 0.01]"
+    ),
+]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Commitment: for each search. [default: 600]"),
+]
 
 
 def clear(
@@ -39,13 +57,17 @@ def clear(
         str,
         typer.Option(
             metavar="RULE",
-            help="lmp, uniform, mlc, mlc-reconciled, profit-share, average-loss or welfare-share.",
+            help="lmp, uniform, mlc, mlc-reconciled, profit-share, average-loss or welfare-share; "
+            "with --commit, also elmp or convex-hull.",
         ),
     ] = "lmp",
     model: options.Model = None,
     flow_limit: options.Limit = None,
     n_minus_1: Secure = None,
     dg_share: options.DgShare = None,
+    commit: Commit = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
     explain: Explain = None,
     period: Period = None,
     report: options.Report = None,
@@ -63,6 +85,9 @@ def clear(
             flow_limit=chosen(flow_limit),
             n_minus_1=n_minus_1,
             dg_share=dg_share,
+            commit=commit,
+            gap=gap,
+            time_limit_s=time_limit,
             solver=solver,
             solver_options=solver_options(solver_option),
         )
@@ -80,6 +105,9 @@ def compare(
     flow_limit: options.Limit = None,
     n_minus_1: Secure = None,
     dg_share: options.DgShare = None,
+    commit: Commit = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
     report: options.Report = None,
     as_json: options.AsJson = False,
     out: options.Out = None,
@@ -95,6 +123,9 @@ def compare(
             flow_limit=chosen(flow_limit),
             n_minus_1=n_minus_1,
             dg_share=dg_share,
+            commit=commit,
+            gap=gap,
+            time_limit_s=time_limit,
             solver=solver,
             solver_options=solver_options(solver_option),
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import nan
 from time import perf_counter
 from typing import Any, Protocol, runtime_checkable
 
@@ -47,7 +48,7 @@ class Clearing:
     @cached_property
     def network(self) -> Network:
         """As the case states it, also for a rule that never reads this dispatch."""
-        if "solution" not in self.__dict__:
+        if "solution" not in self.__dict__ or self.case.settings.commit:
             return Network.over_horizon(self.case)
         return self.solution.network.whole or self.solution.network
 
@@ -96,6 +97,10 @@ class Outcome(Prices):
 
     billed_mw: Array | None = None  # where loads pay for more or less than they draw
     storage_price: Array | None = None
+    reserve_prices: Mapping[str, Array] = field(default_factory=dict)  # by way, if not marginal
+    # Under a commitment: the congestion rent that these prices promise, less what is collected.
+    network_shortfall: float = nan
+    status: str | None = None  # where a limit stopped the rule
     # Where the rule dispatches differently from the Clearing.
     solution: Solution | None = None
     # Result columns to add or replace, by table; further tables; and single figures.

@@ -17,6 +17,7 @@ from scenarios.case.table import Array, Table, divided, sum_by
 from scenarios.errors import InputError, listing
 
 Columns = dict[str, Array]
+ROLES = {"generators": "generator", "loads": "load", "dc_lines": "DC line", "storage": "storage"}
 
 
 def checked_outcome(prices: Prices, network: Network, rule: str) -> Outcome:

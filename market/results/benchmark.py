@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from market.results.face import Face, Fields
+from models.solution import SOLVED
 from scenarios.errors import STATUS_WORDS
 
 
@@ -12,5 +13,5 @@ class Benchmark(Face):
 
     @property
     def exit_status(self) -> int:
-        by_word = {"optimal": 0} | {word: status for status, word in STATUS_WORDS.items()}
+        by_word = dict.fromkeys(SOLVED, 0) | {word: status for status, word in STATUS_WORDS.items()}
         return max(by_word.get(word, 4) for word in self._document.tables["cases"]["status"])

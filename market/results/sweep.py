@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from market.results.face import Face, Fields
+from market.views.sweep_axes import is_cleared
 
 _INDEX = {
     "variants": ("variant",),
@@ -28,8 +29,8 @@ class Sweep(Face):
     )
 
     def __repr__(self) -> str:
-        statuses = self._document.tables["variants"]["status"]
-        cleared = f"{(statuses == 'optimal').sum()} of {len(statuses)} variants cleared"
+        variants = self._document.tables["variants"]
+        cleared = f"{is_cleared(variants).sum()} of {len(variants)} variants cleared"
         return f"<Sweep {self._figure('case')}: {cleared}>"
 
     def table(self, name: str) -> pd.DataFrame:
@@ -38,7 +39,7 @@ class Sweep(Face):
 
     @property
     def status(self) -> str:
-        """Either "optimal", or "partial" if some variants did not clear."""
+        """The weakest of its variants', or "partial" if some did not clear."""
         return str(self._figure("status"))
 
     @property

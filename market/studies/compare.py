@@ -13,16 +13,18 @@ from market.clearing.compiled import CompiledMarket
 from market.clearing.solvers import SolverOptions, choose_solver
 from market.document import Document
 from market.pricing.protocol import Clearing, PricingRule
-from market.pricing.rules import RULES, choose_rules
+from market.pricing.rules import COMMITMENT_RULES, RULES, choose_rules
+from market.pricing.settlement import ROLES
+from market.pricing.uplift import TOTALS
 from market.remarks.unused import NOT_USED, Run, unused_inputs
 from market.results.annexes import document_for
 from market.results.comparison import Comparison
 from market.runtime.progress import progress_bar
+from models.solution import weakest
 from scenarios.case.table import Array, Table, sum_by
 from scenarios.errors import RuleNotApplicableError
 from scenarios.loading import Source
 
-_ROLES = {"generators": "generator", "loads": "load", "dc_lines": "DC line", "storage": "storage"}
 _MONEY = ("load_payments", "generator_revenue", "generator_profit", "substation_bill", "surplus")
 _MARGINS = {
     "load_gain_margin": "loads",
@@ -34,7 +36,7 @@ _MARGINS = {
 def _participants(result: Document) -> Table:
     """Money over the whole horizon. `income` is negative for those who pay."""
     parts = []
-    for name, role in _ROLES.items():
+    for name, role in ROLES.items():
         table = result.tables[name]
         first, inverse = _in_order_of_appearance(table.ids)
 
@@ -65,7 +67,23 @@ def _participants(result: Document) -> Table:
                 },
             )
         )
-    return Table.concatenate(parts)
+    return _with_uplift(Table.concatenate(parts), result.tables.get("uplift"))
+
+
+def _with_uplift(participants: Table, uplift: Table | None) -> Table:
+    """What each receives, less what it is charged, is part of its gain."""
+    if uplift is None:
+        return participants
+    by_key = dict(
+        zip(
+            zip(uplift["role"], uplift.ids, strict=True),
+            uplift["received"] - uplift["charge"],
+            strict=True,
+        )
+    )
+    keys = zip(participants["role"], participants.ids, strict=True)
+    own = np.array([by_key.get(key, 0.0) for key in keys])
+    return participants.with_columns(uplift=own, net=participants["net"] + own)
 
 
 def _in_order_of_appearance(ids: Array) -> tuple[Array, Array]:
@@ -81,13 +99,15 @@ def _against_lmp(result: Document, lmp: Document) -> tuple[Table, Table, Table]:
     baseline = np.where(
         np.isnan(own["lmp_net"]), np.append(base["net"], np.nan)[rows], own["lmp_net"]
     )
+    lmp_uplift = np.append(base["uplift"], 0)[rows] if "uplift" in base else 0
     participants = own.select(("id", "role", "bus", "p_mw", "price", "income", "profit"))
     participants = participants.with_columns(
-        lmp_profit=np.where(np.isnan(own["profit"]), np.nan, baseline),
+        lmp_profit=np.where(np.isnan(own["profit"]), np.nan, baseline - lmp_uplift),
         gain=own["net"] - baseline,
         rule=result.figures["pricing"],
         gain_margin=own["gain_margin"],
         side_payment=own["side_payment"],
+        **({"uplift": own["uplift"]} if "uplift" in own else {}),
     )
     table = result.tables["buses"]
     buses = table.select(name for name in ("bus", "period", "price_p", "price_q") if name in table)
@@ -111,6 +131,7 @@ def _against_lmp(result: Document, lmp: Document) -> tuple[Table, Table, Table]:
         - result.figures["details"].get("lmp_surplus", lmp.figures["settlement"]["surplus"]),
         redispatched=result.figures["redispatched"],
         **{name: margins.get(group) or 0.0 for name, group in _MARGINS.items()},
+        **{name: np.array([money[name]], dtype=float) for name in TOTALS if name in money},
     )
     return summary, buses, participants
 
@@ -123,19 +144,26 @@ def compare(
     flow_limit: str | None = None,
     n_minus_1: bool | None = None,
     dg_share: float | None = None,
+    commit: bool | None = None,
+    gap: float | None = None,
+    time_limit_s: float | None = None,
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
 ) -> Comparison:
-    """Price one clearing by `rules` (default: all). LMP is always among them."""
-    chosen = choose_rules(RULES if rules is None else rules)
+    """Price one clearing by `rules` (default: all that suit it). LMP is always among them."""
+    chosen = None if rules is None else choose_rules(rules)
     changes = {
         "model": model,
         "flow_limit": flow_limit,
         "n_minus_1": n_minus_1,
         "dg_share": dg_share,
+        "commit": commit,
+        "gap": gap,
+        "time_limit_s": time_limit_s,
     }
     with progress_bar("Comparing the rules"):
         market = CompiledMarket(case, changes, choose_solver(solver, solver_options))
+        chosen = chosen or (COMMITMENT_RULES if market.case.settings.commit else RULES)
         return Comparison(compared(market.clearing(), chosen), market.case.files)
 
 
@@ -150,7 +178,7 @@ def compared(clearing: Clearing, rules: Mapping[str, PricingRule]) -> Document:
     names = ("summary", "buses", "participants")
     tables = dict(zip(names, map(Table.concatenate, parts), strict=True))
     figures = {
-        "status": "optimal",
+        "status": weakest(own.figures["status"] for own in results.values()),
         "case": clearing.case.name,
         "model": clearing.model,
         "skipped": skipped,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from market.document import Document
+from market.views.commitment import commitment_reasons, is_committed
 from market.views.places import buses_of, nodes_of
 from scenarios.case.coercion import identifier
 from scenarios.case.table import Array, Table
@@ -42,7 +43,8 @@ def explain(clearing: Document, bus: object, period: int | None) -> str:
     if period is not None and not ("period" in own and period in own["period"]):
         raise InputError.at("explain", f"there is no period {period}", f"Give 1 to {len(own)}")
     if "period" in own and period is None:
-        period = int(own["period"][np.nan_to_num(own["lmp_p"], nan=-np.inf).argmax()])
+        dearest = own["price_p" if is_committed(clearing) else "lmp_p"]
+        period = int(own["period"][np.nan_to_num(dearest, nan=-np.inf).argmax()])
     row = {label: column[0] for label, column in in_period(own, period).items()}
     where = f"Bus {row['bus']}" + (f", period {period}" if period else "")
     if np.isnan(row["lmp_p"]):
@@ -65,6 +67,9 @@ def explain(clearing: Document, bus: object, period: int | None) -> str:
             f"{figures['pricing']} charges {row['price_p']:.4f} {currency}/MWh here "
             f"({difference:+.4f})."
         )
+    if is_committed(clearing):
+        units = in_period(tables["generators"], period)
+        lines += commitment_reasons(clearing, units, _island(row, tables, period))
     return "\n".join(lines)
 
 
@@ -104,13 +109,17 @@ def _components(
                 yield f"{'':14}{amount:+.4f} from the {limit}"
 
 
+def _island(row: Mapping[str, Any], tables: Mapping[str, Table], period: int | None) -> set[Any]:
+    buses = in_period(tables["buses"], period)
+    if "unbalance" in buses:  # one feeder, where a participant may span several places
+        return {bus for name in ("generators", "loads", "storage") for bus in tables[name]["bus"]}
+    return set(buses.ids[buses["reference_bus"] == row["reference_bus"]])
+
+
 def _price_setters(
     row: Mapping[str, Any], tables: Mapping[str, Table], period: int | None, currency: str
 ) -> Iterator[str]:
-    buses = in_period(tables["buses"], period)
-    island = set(buses.ids[buses["reference_bus"] == row["reference_bus"]])
-    if "unbalance" in buses:  # one feeder, where a participant may span several places
-        island = {bus for name in ("generators", "loads", "storage") for bus in tables[name]["bus"]}
+    island = _island(row, tables, period)
     units = _marginal(tables["generators"], period, island)
     limits = tables["limits"]
     # A ramp limit ties a period to the one before, so the next period's holds this one too.

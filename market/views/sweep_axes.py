@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from market.document import Document
+from models.solution import STATUSES
 from scenarios.case.table import Array, Table
 
 
@@ -28,3 +29,7 @@ def names_of(variants: Table, axes: Sequence[str], with_keys: bool = False) -> l
 def spread_out(count: int, most: int) -> Array:
     """All positions if there are few; else some at even distances, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def is_cleared(variants: Table) -> Array:
+    return np.isin(variants["status"], STATUSES)

@@ -9,7 +9,6 @@ import numpy as np
 from pyomo.core import cos, sin
 
 from models.formulations.costs import add_cost, minimise_cost
-from models.formulations.coupling import add_energy_needs, add_ramp_limits, add_storage
 from models.formulations.declare import (
     Expression,
     Limit,
@@ -22,7 +21,6 @@ from models.formulations.declare import (
 from models.formulations.dispatch import (
     add_angle_limits,
     add_angles,
-    add_dispatch,
     add_power,
     add_ratings,
     at_bus,
@@ -31,18 +29,14 @@ from models.formulations.dispatch import (
     net_withdrawal,
 )
 from models.formulations.load_parts import add_load_parts, beyond_demand
-from models.formulations.reserves import add_reserves
+from models.formulations.participants import add_participants
 from models.network import Network
 from scenarios.case.load_models import VoltageResponse
 
 
 def ac_opf(network: Network, model: Model | None = None) -> Model:
     model = base_model(network, model)
-    add_dispatch(model)
-    add_storage(model)
-    add_ramp_limits(model)
-    add_energy_needs(model)
-    add_reserves(model)
+    add_participants(model)
     add_ac_network(model)
     minimise_cost(model)
     return model

@@ -20,6 +20,7 @@ from models.formulations.declare import (
     variable,
 )
 from models.formulations.dispatch import add_power, at_bus, connect
+from models.formulations.reserves import offering_rows
 from models.network import Network
 from scenarios.case.table import Array
 
@@ -117,21 +118,33 @@ def add_ramp_limits(model: Model) -> None:
         np.where(is_first, units["p_initial_mw"], 0) / base_mva,
         mutable=True,
     )
-    for way in ("up", "down"):
-        parameter(
-            model,
-            f"most_{way}",
-            model.ramped,
-            units[f"ramp_{way}_mw_h"] * hours / base_mva,
-            mutable=True,
-        )
+    up, down = (units[f"ramp_{way}_mw_h"] * hours / base_mva for way in ("up", "down"))
+    # In a commitment, upward reserve must be within the ramp too.
+    holds = np.isin(rows, offering_rows(network, "up")) & np.isfinite(up) & network.settings.commit
+    parameter(model, "most_up", model.ramped, np.where(holds, np.inf, up), mutable=True)
+    parameter(model, "most_down", model.ramped, down, mutable=True)
 
     @constraint(model, model.ramped)
     def ramp_limit(m: Model, g: Any) -> Expression:
-        before = m.follows_on[g] * m.pg[m.unit_before[g]] + m.p_given[g]
-        return -m.most_down[g], m.pg[g] - before, m.most_up[g]
+        return -m.most_down[g], _rise(m, g), m.most_up[g]
 
     model.ledger.limits.append(Limit("ramp_limit", "ramp", "generators", rows, "MW", base_mva))
+    if not holds.any():
+        return
+    index_set(model, "ramped_holders", units["label"][holds])
+    parameter(model, "most_up_with_reserve", model.ramped_holders, up[holds], mutable=True)
+
+    @constraint(model, model.ramped_holders)
+    def ramp_with_reserve(m: Model, g: Any) -> Expression:
+        return _rise(m, g) + m.reserve_up.held[g] <= m.most_up_with_reserve[g]
+
+    model.ledger.limits.append(
+        Limit("ramp_with_reserve", "ramp", "generators", rows[holds], "MW", base_mva)
+    )
+
+
+def _rise(m: Model, g: Any) -> Expression:
+    return m.pg[g] - (m.follows_on[g] * m.pg[m.unit_before[g]] + m.p_given[g])
 
 
 def add_energy_needs(model: Model) -> None:

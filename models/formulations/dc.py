@@ -7,27 +7,21 @@ from typing import Any
 import numpy as np
 
 from models.formulations.costs import minimise_cost
-from models.formulations.coupling import add_energy_needs, add_ramp_limits, add_storage
 from models.formulations.declare import Expression, Model, constraint, parameter
 from models.formulations.dispatch import (
     add_angle_limits,
     add_angles,
-    add_dispatch,
     add_ratings,
     base_model,
     net_withdrawal,
 )
-from models.formulations.reserves import add_reserves
+from models.formulations.participants import add_participants
 from models.network import Network
 
 
 def dc_opf(network: Network, model: Model | None = None) -> Model:
     model = base_model(network, model)
-    add_dispatch(model)
-    add_storage(model)
-    add_ramp_limits(model)
-    add_energy_needs(model)
-    add_reserves(model)
+    add_participants(model)
     add_dc_network(model)
     minimise_cost(model)
     return model

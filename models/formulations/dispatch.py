@@ -115,14 +115,14 @@ def add_demand(model: Model) -> None:
     if len(loads):
         least = np.where(loads["sheddable"], 0.0, loads["p_min_mw"])
         add_power(model, "pd", model.flexible_loads, "loads", rows, least, loads["p_mw"], "demand")
-        add_cost(model, "pd", _with_lost_load_bids(loads), "bid")
+        add_cost(model, "pd", with_lost_load_bids(loads), "bid")
         connect(model, "flexible_loads", loads)
         model.ledger.withdrawals.append(
             lambda m, i: at_bus(m, "flexible_loads", i, lambda d: m.pd[d])
         )
 
 
-def _with_lost_load_bids(loads: Table) -> Table:
+def with_lost_load_bids(loads: Table) -> Table:
     """A load that may be shed bids its value of lost load; served in full, it costs nothing."""
     shed, voll = loads["sheddable"], loads["voll_usd_mwh"]
     return loads.with_columns(

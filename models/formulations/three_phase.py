@@ -20,7 +20,6 @@ from models.formulations.ac import (
     net_reactive_withdrawal,
 )
 from models.formulations.costs import minimise_cost
-from models.formulations.coupling import add_energy_needs, add_ramp_limits, add_storage
 from models.formulations.current_limits import add_current_limits
 from models.formulations.declare import (
     Expression,
@@ -32,9 +31,9 @@ from models.formulations.declare import (
     parameter,
     variable,
 )
-from models.formulations.dispatch import add_dispatch, base_model, net_withdrawal
+from models.formulations.dispatch import base_model, net_withdrawal
 from models.formulations.load_parts import add_load_parts, beyond_demand
-from models.formulations.reserves import add_reserves
+from models.formulations.participants import add_participants
 from models.network import Network
 from models.phase_physics import LegResponse, place_table, wiring_of
 from scenarios.case.circuit.bands import EDGES
@@ -50,11 +49,7 @@ _FIRM = 80.0
 
 def three_phase_opf(network: Network, model: Model | None = None) -> Model:
     model = base_model(network, model)
-    add_dispatch(model)
-    add_storage(model)
-    add_ramp_limits(model)
-    add_energy_needs(model)
-    add_reserves(model)
+    add_participants(model)
     add_three_phase_network(model)
     minimise_cost(model)
     return model

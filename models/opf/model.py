@@ -43,6 +43,7 @@ class Program:
     users: tuple[Array, list[str]]  # the rows that a user added, and their names
     keeps_limits: bool  # false once a user has moved the case's limits in the model
     warnings: tuple[str, ...]
+    is_as_stated: bool  # false once a user holds the model
 
 
 class OpfModel:
@@ -170,9 +171,8 @@ class OpfModel:
         except UnsupportedModelError as error:
             raise InputError.at(PLACE, str(error), error.remedy) from None
         self._compiled = compiled if is_reusable else self._compiled
-        return Program(
-            network, self.name, compiled, problem, placed, users, keeps_limits, tuple(warnings)
-        )
+        stated = keeps_limits, tuple(warnings), self._original is None
+        return Program(network, self.name, compiled, problem, placed, users, *stated)
 
     def load_solution(self, program: Program, point: Point) -> None:
         """Into a model that a user holds, as Pyomo's solvers do."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.fleet import commitment_faults
 from models.network import Network
 from scenarios.case.coercion import place_of
 from scenarios.case.curves import has_curve
@@ -23,13 +24,14 @@ def clearing_faults(network: Network, model: str) -> list[Fault]:
     faults = [
         *faults_where("generators", units, unpriced, "cost_usd_mwh", "it has no offer", remedy)
     ]
+    faults += commitment_faults(network) if network.settings.commit else ()
     if network.wiring:
         return _on_three_phases(network, model, faults)
-    if model == "dc":
+    if model == "dc" or network.settings.commit:
         resistive = (branches["x_pu"] == 0) & (branches["copy"] == 0)
         problem, remedy = "x is 0, which the DC model cannot take", "Give it a reactance, or use AC"
         faults += faults_where("branches", branches, resistive, "x_pu", problem, remedy)
-    else:
+    if model == "ac":
         tiny = (np.hypot(branches["r_pu"], branches["x_pu"]) < _LEAST_IMPEDANCE_PU) & (
             branches["copy"] == 0
         )

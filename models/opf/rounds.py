@@ -3,7 +3,8 @@ would not survive, and a direction for storage that charges and discharges at on
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,12 +21,22 @@ from scenarios.errors import InfeasibleError, SolverError, listing
 _MOST_ROUNDS, _MOST_DIAGNOSES = 100, 6
 
 
-def solve_in_rounds(opf: Opf) -> Solution:
+@dataclass(frozen=True)
+class Directions:
+    """By row of storage, from a search on the DC network: whether it `fills`, and whether it
+    `trades` at all. `are_best` says that no other directions cost less there."""
+
+    fills: Array
+    trades: Array
+    are_best: bool
+
+
+def solve_in_rounds(opf: Opf, guide: Callable[[], Directions | None] = lambda: None) -> Solution:
     rounds = _Rounds(opf)
     dispatch, remarks = rounds.secure_dispatch(), list[str]()
     prevents = dispatch.program.network.settings.simultaneous_charging == "prevent"
     if prevents and _cycling(dispatch).any():
-        dispatch, remarks = rounds.without_cycling(dispatch)
+        dispatch, remarks = rounds.without_cycling(dispatch, guide())
     if (cycling := _cycling(dispatch)).any():
         remarks.append(
             "Storage charges and discharges at once, to waste energy: "
@@ -96,29 +107,47 @@ class _Rounds:
             diagnosis = again
         return diagnosis.error(self._program.name, is_whole=False)
 
-    def without_cycling(self, first: Dispatch) -> tuple[Dispatch, list[str]]:
-        """Hold each offender to the way that its stored energy was moving. That is a good
-        schedule, but only a mixed-integer search could prove it the best."""
-        dispatch, storage = first, first.program.network.storage
+    def without_cycling(
+        self, first: Dispatch, guide: Directions | None
+    ) -> tuple[Dispatch, list[str]]:
+        """Where the guide was found on this very market it is exact. Elsewhere it is one of two
+        tries: the other holds each offender to the way that its stored energy was moving."""
+        program = first.program
+        is_exact = bool(guide and guide.are_best and program.name == "dc" and program.is_as_stated)
+        guides = [guide] if is_exact or guide is None else [guide, None]
+        tries = [found for own in guides if (found := self._held_one_way(first, own))]
+        if not tries:
+            return first, ["No dispatch was found in which storage keeps to one direction."]
+        dispatch, held = min(tries, key=lambda own: own[0].objective)
+        return dispatch, [
+            "Storage would charge and discharge at once, and is held to one direction: "
+            f"{_where(dispatch, held)}. That costs "
+            f"{max(dispatch.objective - first.objective, 0):,.2f} {program.network.currency}."
+            + " The directions are not proven the best."
+            * (not is_exact)
+        ]
+
+    def _held_one_way(
+        self, dispatch: Dispatch, guide: Directions | None
+    ) -> tuple[Dispatch, Array] | None:
+        storage = dispatch.program.network.storage
         held = np.zeros(len(storage), dtype=bool)
+        self._barred = {way: held.copy() for way in self._barred}
         while (cycling := _cycling(dispatch) & ~held).any():
             state = dispatch.tables["storage"]
             fills = (
                 state["charge_mw"] * storage["charge_efficiency"]
                 > state["discharge_mw"] / storage["discharge_efficiency"]
             )
+            fills = np.where(guide.trades, guide.fills, fills) if guide else fills
             self._barred["charge"] |= cycling & ~fills
             self._barred["discharge"] |= cycling & fills
             held |= cycling
             try:
                 dispatch = self.secure_dispatch()
             except InfeasibleError:
-                return first, ["No dispatch was found in which storage keeps to one direction."]
-        return dispatch, [
-            "Storage would charge and discharge at once, and is held to one direction: "
-            f"{_where(dispatch, held)}. That costs "
-            f"{max(dispatch.objective - first.objective, 0):,.2f} {first.program.network.currency}."
-        ]
+                return None
+        return dispatch, held
 
     def finished(self, solution: Solution, remarks: list[str]) -> Solution:
         details = {}

@@ -18,7 +18,7 @@ from scenarios.case.circuit.circuit import Circuit
 from scenarios.case.circuit.rows import circuit_faults, coerce_on
 from scenarios.case.coercion import TableLike, coerce, index_notes
 from scenarios.case.draft import Draft
-from scenarios.case.schema import ROW_NAMES, TABLES, WIRING
+from scenarios.case.schema import COMMITMENT, ROW_NAMES, TABLES, WIRING
 from scenarios.case.sections.base import Section
 from scenarios.case.sections.horizon import Horizon
 from scenarios.case.sections.reliability import Reliability
@@ -38,6 +38,7 @@ SECTIONS: dict[str, type[Section]] = {
 _CURRENCY = re.compile(r"[^\s\d<>&\"'/\\=+@\x00-\x1f\x7f-\x9f-]{1,8}")
 # Columns and keys that release 0.1.0 lacks. Unless used, they leave its fingerprints as they were.
 _LATER = {"lumped_circuits", "columns", "efficiency", *WIRING, "load_shapes", "start_h"}
+_LATER |= {"commit", "gap", "time_limit_s", "uplift"}
 # Defaults that have changed since. Its fingerprints hold the former ones.
 _FORMER_DEFAULTS = {"reliability": {"states": "enumerate", "order": 2, "samples": 1000}}
 
@@ -175,6 +176,7 @@ class Case:
         for name, table in self._tables.items():
             for label, column in table.items():
                 is_unused = label in _LATER and (column == TABLES[name][label].default).all()
+                is_unused |= label in COMMITMENT and not self.settings.commit
                 if label != "origin" and not is_unused:
                     is_text = column.dtype == object
                     digest.update(repr(column.tolist()).encode() if is_text else column.tobytes())

@@ -57,9 +57,11 @@ class Curves:
         total = np.zeros(np.shape(power))
         for coefficient in self.coefficients.T[::-1]:
             total = total * power + coefficient
-        envelope = np.min if self.concave else np.max
-        for row in dict.fromkeys(self.segment_row.tolist()):
-            total[..., row] += envelope(self._lines(row, power), axis=-1)
+        if len(self.segment_row):
+            rows, first = np.unique(self.segment_row, return_index=True)
+            lines = power[..., self.segment_row] * self.segment_slope + self.segment_intercept
+            envelope = np.minimum if self.concave else np.maximum
+            total[..., rows] += envelope.reduceat(lines, first, axis=-1)
         return total
 
     def slope_usd_mwh(self, power: Array) -> Array:

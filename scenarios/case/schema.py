@@ -85,6 +85,19 @@ _OUTAGES = (
     _number("repair_h", "h", nan, "Mean time to repair", least=0),
 )
 
+_COMMITMENT = (
+    Column("must_run", "flag", "", False, "Commitment: it is never switched off"),
+    _number("min_up_h", "h", 0.0, "Commitment: least time on after a start", least=0),
+    _number("min_down_h", "h", 0.0, "Commitment: least time off after a stop", least=0),
+    _number("startup_usd", "$", 0.0, "Commitment: cost of a start"),
+    Column("startup_steps", "points", "h, $", (), "Commitment: more, by the least time off"),
+    _number("shutdown_usd", "$", 0.0, "Commitment: cost of a stop"),
+    _ceiling("startup_max_mw", "MW", inf, "Commitment: most output in its first period on"),
+    _ceiling("shutdown_max_mw", "MW", inf, "Commitment: most output in its last period on"),
+    _number("on_before_h", "h", nan, "Commitment: time on before the first period", least=0),
+    _number("off_before_h", "h", nan, "Commitment: time off before the first period", least=0),
+)
+
 BUSES = (
     Column("bus", "bus", "", REQUIRED, "A whole number or a name"),
     Column("name", "text", "", "", "Label"),
@@ -126,6 +139,7 @@ GENERATORS = (
     _ceiling("reserve_down_max_mw", "MW", 0.0, "Most downward reserve that it offers"),
     _number("reserve_down_usd_mwh", "$/MWh", 0.0, "Price of that, per MW held for an hour"),
     *_OUTAGES,
+    *_COMMITMENT,
     *_WIRING,
     _ORIGIN,
 )
@@ -226,6 +240,7 @@ TABLES: dict[str, dict[str, Column]] = {
     }.items()
 }
 
+COMMITMENT = tuple(column.name for column in _COMMITMENT)
 WIRING = tuple(column.name for column in _WIRING)
 
 # What one row is called in messages, and the prefix of the identifiers we number ourselves.

@@ -118,3 +118,18 @@ class Table:
     def concatenate(tables: Sequence[Table]) -> Table:
         names = [name for name, _ in tables[0].items()]
         return Table({name: np.concatenate([table[name] for table in tables]) for name in names})
+
+
+def stacked(tables: list[Table]) -> Table:
+    """One below another. A column that only some have is empty for the rest."""
+    kinds = {name: column.dtype.kind for table in tables for name, column in table.items()}
+
+    def filled(table: Table) -> Table:
+        missing = {
+            name: np.nan if kind == "f" else object_array([None] * len(table))
+            for name, kind in kinds.items()
+            if name not in table
+        }
+        return table.with_columns(**missing).select(kinds)
+
+    return Table.concatenate([filled(table) for table in tables])

@@ -102,8 +102,8 @@ def _ranges(name: str, table: Table) -> Iterator[Fault]:
 
 
 def _piecewise_curves(name: str, table: Table) -> Iterator[Fault]:
-    for field, column in TABLES[name].items():
-        if column.kind != "points":
+    for field in TABLES[name]:
+        if not field.endswith("_points"):
             continue
         for row in np.flatnonzero(table[field].astype(bool) & table["in_service"]):
             place = place_of(name, table.ids[row], table["origin"][row])

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from market.pricing.protocol import PricingRule
 from market.pricing.rules.average_loss import AverageLoss
+from market.pricing.rules.committed import ConvexHull, Elmp
 from market.pricing.rules.lmp import Lmp
 from market.pricing.rules.mlc import Mlc
 from market.pricing.rules.mlc_reconciled import MlcReconciled
@@ -24,14 +25,19 @@ _BUILT_IN: tuple[PricingRule, ...] = (
 )
 # Those that a study takes unless it is told which.
 RULES = {rule.name: rule for rule in _BUILT_IN}
-_ON_REQUEST: dict[str, PricingRule] = {AverageLoss.name: AverageLoss()}
+COMMITMENT_RULES: dict[str, PricingRule] = {
+    "lmp": RULES["lmp"],
+    Elmp.name: Elmp(),
+    ConvexHull.name: ConvexHull(),
+}
+KNOWN_RULES = RULES | COMMITMENT_RULES | {AverageLoss.name: AverageLoss()}
 
 
 def find_rule(rule: str | PricingRule) -> PricingRule:
     if isinstance(rule, str):
-        if rule not in (known := RULES | _ON_REQUEST):
-            raise InputError.at("pricing", f"there is no rule '{rule}'", suggest(rule, known))
-        return known[rule]
+        if rule not in KNOWN_RULES:
+            raise InputError.at("pricing", f"there is no rule '{rule}'", suggest(rule, KNOWN_RULES))
+        return KNOWN_RULES[rule]
     if isinstance(rule, type) or not isinstance(rule, PricingRule):
         remedy = "Pass a rule's name, or an object with a `name` and a `price(clearing)` method"
         raise InputError.at("pricing", f"{rule!r} is not a pricing rule", remedy)

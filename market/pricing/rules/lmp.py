@@ -21,7 +21,12 @@ class Lmp:
             for name in COMPONENTS
         }
         price_q = buses["lmp_q"] if clearing.model == "ac" else None
-        return Outcome(buses["lmp_p"], price_q, details={"surplus_by_component": parts})
+        return Outcome(
+            buses["lmp_p"],
+            price_q,
+            network_shortfall=0.0 if clearing.model == "dc" else np.nan,
+            details={"surplus_by_component": parts},
+        )
 
     def price_batch(self, batch: Batch) -> BatchOutcome:
         return BatchOutcome(Outcome(batch.lmp.real, batch.lmp.imag), batch.flows)

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from market.remarks.unused.run import NO_AC, NO_MARKET, NO_OUTAGES, NO_SECURITY, Run
+from market.remarks.unused.run import NO_AC, NO_COMMITMENT, NO_MARKET, NO_OUTAGES, NO_SECURITY, Run
+from models.fleet import cannot_switch
 from models.formulations.reserves import WAYS, offering_rows
 from scenarios.case.circuit.rows import PARTICIPANTS
 from scenarios.case.load_models import CLASS_SHARES
-from scenarios.case.schema import ROW_NAMES, TABLES, WIRING, curve_columns
+from scenarios.case.schema import COMMITMENT, ROW_NAMES, TABLES, WIRING, curve_columns
 from scenarios.case.table import Array, Table
 from scenarios.errors import listing
 
@@ -32,7 +33,7 @@ def unused_columns(run: Run) -> Iterator[tuple[str, str]]:
     """Each reason, with what it holds for. A column goes under the first reason that covers it."""
     named: set[tuple[str, str]] = set()
     groups = _without_a_market, _by_phases, _without_ac, _over_time, _reserves, _demand, _outages
-    for group in groups:
+    for group in (*groups, _commitment):
         for reason, name, columns, rows in group(run):
             table = run.network.tables[name]
             if not (len(table) and np.any(rows)):
@@ -68,6 +69,7 @@ def _in_no_period(table: Table, rows: Array) -> Array:
 def _without_a_market(run: Run) -> Iterator[_Idle]:
     if run.study == "site":
         yield NO_MARKET, "generators", _starting("generators", "pc", "qc", "p_initial"), True
+        yield NO_MARKET, "generators", COMMITMENT, True
         yield NO_MARKET, "loads", [*curve_columns("bid"), "p_min_mw", "voll_usd_mwh"], True
         yield NO_MARKET, "reserves", ("up_mw", "down_mw"), True
         yield NO_MARKET, "generators", _starting("generators", "reserve_"), True
@@ -108,16 +110,32 @@ def _may_scale_classes(run: Run) -> bool:
 
 def _over_time(run: Run) -> Iterator[_Idle]:
     units, storage = run.network.generators, run.network.storage
+    # To a start or a stop, ramps and the output before matter in any case.
+    is_steady = _never_switches(run) | (not (run.commits and run.case.settings.commit))
     if run.network.copies == 1:
         reason = "there is one period at a time, and no p_initial_mw"
-        yield reason, "generators", _RAMPS, np.isnan(units["p_initial_mw"]) | (run.study == "site")
+        is_free = np.isnan(units["p_initial_mw"]) & (is_steady | np.isnan(units["off_before_h"]))
+        yield reason, "generators", _RAMPS, is_free | (run.study == "site")
         ends = storage["energy_initial_mwh"], storage["energy_final_mwh"]
         reason = "storage must end where it began, and there is no [horizon] of several periods"
         limits = ("charge_max_mw", "discharge_max_mw", "energy_max_mwh")
         if run.case.settings.simultaneous_charging == "prevent":
             yield reason, "storage", limits, ~(np.abs(ends[0] - ends[1]) > 0)
     unlimited = np.isinf(units[_RAMPS[0]]) & np.isinf(units[_RAMPS[1]])
-    yield "there is no ramp limit", "generators", ["p_initial_mw"], _in_no_period(units, ~unlimited)
+    unlimited = _in_no_period(units, ~unlimited) & is_steady
+    yield "there is no ramp limit", "generators", ["p_initial_mw"], unlimited
+
+
+def _never_switches(run: Run) -> Array:
+    return np.tile(cannot_switch(run.network), run.network.copies)
+
+
+def _commitment(run: Run) -> Iterator[_Idle]:
+    columns = [name for name in COMMITMENT if name != "must_run"]
+    if not run.commits:
+        yield NO_COMMITMENT, "generators", COMMITMENT, True
+    reason = "the substation is always on, as is a unit with no maximum or a minimum below 0"
+    yield reason, "generators", columns, _never_switches(run)
 
 
 def _reserves(run: Run) -> Iterator[_Idle]:

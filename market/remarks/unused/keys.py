@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from market.remarks.unused.run import NO_AC, NO_MARKET, NO_OUTAGES, NO_SECURITY, Run
+from market.remarks.unused.run import NO_AC, NO_COMMITMENT, NO_MARKET, NO_OUTAGES, NO_SECURITY, Run
 from scenarios.case.files import WORKBOOK_SUFFIXES, split_location
 from scenarios.case.load_models import CLASS_SHARES
 from scenarios.case.sections.base import Section, SheetOptions
@@ -83,6 +83,9 @@ def _settings(run: Run) -> Iterator[_Idle]:
     network, loads = run.network, run.network.loads
     if run.study == "site":
         yield NO_MARKET, ("model", "voll_usd_mwh", "n_minus_1", "contingencies")
+        yield NO_MARKET, ("commit", "gap", "time_limit_s", "uplift")
+    if not run.commits:
+        yield NO_COMMITMENT, ["gap", "uplift", *["time_limit_s"] * (not len(network.storage))]
     if run.is_dc:
         yield NO_AC, ("flow_limit", "class_exponents")
     if not run.is_secured:

@@ -12,6 +12,7 @@ from scenarios.case.case import Case
 NO_AC = "the DC model has no losses, voltages or reactive power"
 NO_OUTAGES = "only welfare-share and adequacy take outages"
 NO_SECURITY = "N-1 security is off"
+NO_COMMITMENT = "every unit is on, unless you give --commit"
 NO_MARKET = "siting only dispatches the generators, and clears no market"
 
 
@@ -32,6 +33,10 @@ class Run:
     @property
     def is_secured(self) -> bool:
         return self.study == "check" or self.case.settings.n_minus_1
+
+    @property
+    def commits(self) -> bool:
+        return self.study == "check" or (self.study == "clear" and self.case.settings.commit)
 
     @property
     def is_dc(self) -> bool:

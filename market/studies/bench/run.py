@@ -29,14 +29,21 @@ from scenarios.errors import STATUS_WORDS, MarketError
 # The baselines have five digits.
 WORST_GAP = 1e-4
 _NUMBERS = (
-    "buses", "objective", "baseline", "gap", "violation_pu", "iterations",
+    "buses", "objective", "baseline", "bound", "gap", "violation_pu", "iterations",
     "read_s", "build_s", "solve_s", "price_s", "total_s", "peak_memory_mb",
 )  # fmt: skip
 _START_UP_S = 120
+# Of the time limit. A commitment that stops by itself can still give its bounds.
+_SEARCH_SHARE = 0.8
 
 
 def _solve(
-    source: str, model: str | None, choice: SolverChoice, answer: Connection, line: Any
+    source: str,
+    model: str | None,
+    choice: SolverChoice,
+    search_s: float,
+    answer: Connection,
+    line: Any,
 ) -> None:
     follow_parent(line)
     answer.send("started")
@@ -44,7 +51,12 @@ def _solve(
     try:
         name = choice.name if choice.is_stated else None
         result = clear(
-            source, model=model, solver=name, solver_options=choice.options, progress=False
+            source,
+            model=model,
+            time_limit_s=search_s,
+            solver=name,
+            solver_options=choice.options,
+            progress=False,
         )
     except MemoryError:
         answer.send({"status": "crashed", "message": "it ran out of memory"})
@@ -54,7 +66,8 @@ def _solve(
         return
     answer.send(
         {
-            "status": "optimal",
+            "status": result.status,
+            **{name: result.details[name] for name in ("bound", "gap") if name in result.details},
             "total_s": perf_counter() - started,
             "peak_memory_mb": peak_memory_mb(),
             "buses": result.buses.index.get_level_values("bus").nunique(),
@@ -76,7 +89,7 @@ def _in_own_process(
     context.set_forkserver_preload([__name__, SOLVERS[choice.name]])
     ours, theirs = context.Pipe(duplex=False)
     with ours, theirs, lifeline() as line:
-        arguments = source, model, choice, theirs, line
+        arguments = source, model, choice, _SEARCH_SHARE * time_limit_s, theirs, line
         process = context.Process(target=_solve, args=arguments, daemon=True)
         try:
             with starting_workers():

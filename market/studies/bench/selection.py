@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from scenarios.catalogue import find_named, pglib_folder
+from scenarios.catalogue import COMMITMENT_SETS, commitment_cases, find_named, pglib_folder
 from scenarios.errors import InputError, suggest
 
 SETS = {"typical": "", "api": "api", "sad": "sad"}
@@ -53,8 +53,12 @@ def choose(
             "Install nodal-market's extra `pglib`",
         )
     for name in sets:
-        if name not in (*SETS, "all"):
-            raise InputError.at("--set", f"there is no set '{name}'", suggest(name, [*SETS, "all"]))
+        if name not in (offered := (*SETS, "all", *COMMITMENT_SETS)):
+            raise InputError.at("--set", f"there is no set '{name}'", suggest(name, offered))
+    chosen += [Entry(name) for name in commitment_cases() if name.partition("/")[0] in sets]
+    has_size = min_buses is not None or max_buses is not None
+    if not ((sets := [name for name in sets if name not in COMMITMENT_SETS]) or has_size):
+        return chosen
     suffixes = SETS.values() if "all" in sets else [SETS[name] for name in sets or ["typical"]]
     fitting = [
         entry

@@ -62,6 +62,10 @@ def simulate(
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError.at("workers", f"it is {workers!r}", "Give a whole number, at least 1")
     case = configured(load(case), model=model, dg_share=dg_share)
+    if case.settings.commit:
+        problem = "a simulation's snapshots are independent, and cannot commit units"
+        remedy = "Use `market compare`, or turn it off with --set settings.commit=false"
+        raise InputError.at("settings", problem, remedy, "commit")
     method = method or (
         "series" if series is not None else "monte-carlo" if samples is not None else None
     )

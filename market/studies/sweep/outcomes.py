@@ -48,6 +48,7 @@ class Outcome:
     model: str | None = None
     currency: str | None = None
     fingerprint: str | None = None
+    cleared_as: str = "optimal"
 
     @property
     def is_cleared(self) -> bool:
@@ -55,7 +56,7 @@ class Outcome:
 
     @property
     def status(self) -> str:
-        return STATUS_WORDS.get(self.exit_status, "optimal")
+        return STATUS_WORDS.get(self.exit_status, self.cleared_as)
 
     @property
     def money_unit(self) -> str | None:
@@ -91,6 +92,7 @@ def outcome_of(
         model=lmp["model"],
         currency=comparison.currency,
         fingerprint=comparison.figures["inputs"]["fingerprint"],
+        cleared_as=comparison.figures["status"],
     )
 
 

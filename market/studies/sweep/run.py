@@ -11,7 +11,7 @@ from typing import Any
 from market.clearing.solvers import SolverOptions, choose_solver
 from market.document import Document, plain
 from market.pricing.protocol import PricingRule
-from market.pricing.rules import RULES, choose_rules
+from market.pricing.rules import KNOWN_RULES, choose_rules
 from market.results.provenance import versions
 from market.results.sweep import Sweep
 from market.runtime.memory.needs import Need
@@ -30,6 +30,7 @@ from market.studies.sweep.variants import (
     variants_of,
 )
 from market.studies.sweep.warnings import sweep_warnings
+from models.solution import weakest
 from scenarios.errors import InputError, listing
 from scenarios.readers.scenario.overrides import Overrides
 
@@ -61,7 +62,7 @@ def sweep(
     The other options are those of `load` and `compare`, and hold in every variant.
     A variant that does not clear is listed with its reason. It is an error only if none clears.
     """
-    chosen = choose_rules(RULES if rules is None else rules)
+    chosen = None if rules is None else choose_rules(rules)
     choice = choose_solver(solver, solver_options)
     fixed = Overrides(price, base_kv, currency, dict(set or {}))
     settings: dict[str, Any] = {
@@ -79,7 +80,11 @@ def sweep(
     # Each variant gets a model of its own. One that started from its neighbour's answer could
     # end at another optimum, and its numbers would depend on the order of the sweep.
     comparing = partial(
-        compare, rules=chosen.values(), solver=solver, solver_options=solver_options, **settings
+        compare,
+        rules=chosen and chosen.values(),
+        solver=solver,
+        solver_options=solver_options,
+        **settings,
     )
     outcomes: list[Outcome] = []
     with progress_bar("Clearing the variants", len(variants), progress) as advance:
@@ -93,11 +98,14 @@ def sweep(
     files = list(dict.fromkeys(file for own in outcomes for file in own.files))
     currencies = {own.currency for own in cleared}
     fingerprints = " ".join(own.fingerprint or own.status for own in outcomes)
+    tried = {rule for own in cleared for rule in (*own.tables["summary"].ids, *own.skipped)}
     figures = {
-        "status": "optimal" if len(cleared) == len(outcomes) else "partial",
+        "status": weakest(own.status for own in cleared)
+        if len(cleared) == len(outcomes)
+        else "partial",
         "case": listing((own.name for own in subjects), most=4),
         "keys": list(values),
-        "rules": list(chosen),
+        "rules": [name for name in chosen or KNOWN_RULES if name in tried],
         "currency": currencies.pop() if len(currencies) == 1 else _SEVERAL_CURRENCIES,
         "warnings": sweep_warnings(outcomes),
         "solver": {"name": choice.name, "options": choice.options},

@@ -9,34 +9,34 @@ import numpy as np
 
 from market.studies.sweep.outcomes import Outcome
 from market.studies.sweep.variants import Value, is_number
-from scenarios.case.table import Array, Table, object_array
+from scenarios.case.table import Array, Table, object_array, stacked
 
 
 def sweep_tables(outcomes: Sequence[Outcome]) -> dict[str, Table]:
     variants, keys = _variants(outcomes), outcomes[0].variant.values
     cleared = [own for own in outcomes if own.is_cleared]
 
-    def stacked(name: str, first: Iterable[str], last: Iterable[str]) -> Table:
+    def of_all(name: str, first: Iterable[str], last: Iterable[str]) -> Table:
         """`first` and `last` are the columns of `variants` to repeat."""
-        labels = [label for label, _ in cleared[0].tables[name].items()]
-        rows = Table.concatenate([own.tables[name].select(labels) for own in cleared])
+        rows = stacked([own.tables[name] for own in cleared])
+        labels = [label for label, _ in rows.items()]
         sizes = [len(own.tables.get(name, ())) for own in outcomes]
         repeated = variants.take(np.repeat(np.arange(len(outcomes)), sizes))
         columns = {**dict(repeated.items()), **dict(rows.items())}
         outer = [label for label in ("rule", "period") if label in rows]
         return Table(columns).select(["variant", *outer, *first, *labels, *last])
 
-    buses = stacked("buses", (), ["currency"])
+    buses = of_all("buses", (), ["currency"])
     if (buses["period"] == 1).all():
         buses = buses.select(n for n, _ in buses.items() if n not in ("period", "duration_h"))
     skipped = [(own.variant.label, *why) for own in cleared for why in own.skipped.items()]
     remarks = [(own.variant.label, text) for own in outcomes for text in own.warnings]
     return {
         "variants": variants,
-        "summary": stacked("summary", ["case", *keys], ["money_unit"]),
-        "baselines": stacked("baselines", ["case", *keys], ["money_unit"]),
+        "summary": of_all("summary", ["case", *keys], ["money_unit"]),
+        "baselines": of_all("baselines", ["case", *keys], ["money_unit"]),
         "buses": buses,
-        "participants": stacked("participants", (), ["money_unit"]),
+        "participants": of_all("participants", (), ["money_unit"]),
         "skipped": _texts(("variant", "rule", "reason"), skipped),
         "remarks": _texts(("variant", "warning"), remarks),
     }

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from shlex import join
 
+import numpy as np
+
 from market.document import Document
 from market.views.report.method import solver_flags, versions_in_words
 from market.views.report.page import Block, Page, Part, Text, facts
+from models.solution import SOLVED
 
 
 def benchmark_page(benchmark: Document) -> Page:
@@ -23,8 +26,8 @@ def benchmark_page(benchmark: Document) -> Page:
         "Benchmark",
         f"Solver: {inputs['solver']}",
         [
-            f"{(cases['status'] == 'optimal').sum():,} of {len(cases):,} cases were solved.",
-            "The gap is relative to the objective that PGLib publishes.",
+            f"{np.isin(cases['status'], SOLVED).sum():,} of {len(cases):,} cases were solved.",
+            "The gap is relative to PGLib's published objective, or to a commitment's bound.",
         ],
         benchmark.figures["warnings"],
         [Part("Method", "How this was computed", method)],

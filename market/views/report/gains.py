@@ -65,6 +65,7 @@ def gain_blocks(document: Document, unit: str) -> list[Block]:
             "Gain against LMP, by group",
             figure(traces, named_axis("", names), axis(f"Gain, {unit}"), 300),
             note="A consumer gains what it saves; a generator gains in profit."
+            + " Uplift, received or charged, is counted." * ("uplift" in participants)
             + f" Under welfare-share, gains are against {OVER_STATES}."
             * ("welfare-share" in rules),
         ),

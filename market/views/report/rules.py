@@ -20,6 +20,8 @@ MEANINGS = {
         "distributed generators get their bus's average loss factor, and the network keeps the "
         "rest of the saving; it has its own dispatch"
     ),
+    "elmp": "marginal prices if units could be partly on, so that start-up costs enter them",
+    "convex-hull": "the prices that leave the least reason to depart from the schedule",
     "welfare-share": (
         "prices that divide expected welfare by each group's contribution; it has its own dispatch"
     ),

@@ -22,6 +22,8 @@ _RULES = {
     "profit-share": ("#D55E00", "solid"),
     "average-loss": ("#0072B2", "dot"),
     "welfare-share": ("#CC79A7", "solid"),
+    "elmp": ("#0072B2", "dash"),
+    "convex-hull": ("#D55E00", "dot"),
 }
 _OWN_RULES = ("#5D3A9B", "#7F7F7F", "#B8A900")
 # Paul Tol's muted scheme, for whatever is not a rule.

@@ -9,6 +9,7 @@ import numpy as np
 
 from market.document import Document
 from market.views.additions import addition_note
+from market.views.commitment import is_committed, schedule_note, uplift_note
 from market.views.numbers import extremes, number
 from market.views.reliability import estimate, side_payment_note
 from market.views.terminal.text import BUSES_SHOWN, heading, say, short, show_grid, wrapped
@@ -29,9 +30,11 @@ def show_clearing(clearing: Document) -> None:
         say(*wrapped(note))
     _show_limits(clearing.tables["limits"], currency)
     _show_money(clearing, unit)
+    if is_committed(clearing):
+        say(*wrapped(f"{uplift_note(clearing, unit)} {schedule_note(clearing)}"))
     if "welfare" in (details := clearing.figures["details"]):
         _show_welfare(details)
-    if clearing.figures["redispatched"]:
+    if clearing.figures["redispatched"] and not is_committed(clearing):
         rule = clearing.figures["pricing"]
         say(f"{rule} has its own dispatch, which can differ from the least-cost one.")
 
@@ -65,7 +68,7 @@ def _show_totals(clearing: Document, unit: str) -> None:
     seconds = sum(phase or 0 for phase in figures["timings"].values())
     span = f", {len(periods)} periods" if periods else ""
     outcome = (
-        f"optimal, {figures['model'].upper()}, {figures['pricing']}{span} "
+        f"{figures['status']}, {figures['model'].upper()}, {figures['pricing']}{span} "
         f"({figures['solver']['name']}, {seconds:.2f} s)"
     )
     say(heading(figures["case"], outcome), *wrapped(", ".join(totals)), "")

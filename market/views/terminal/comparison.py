@@ -10,6 +10,7 @@ import pandas as pd
 from market.document import Document
 from market.views.additions import addition_note
 from market.views.baselines import OVER_STATES, with_baselines
+from market.views.commitment import is_committed, paid_uplift, schedule_note
 from market.views.numbers import extremes, number, with_margin
 from market.views.reliability import estimate, side_payment_note
 from market.views.terminal.text import heading, say, short, show_grid, show_skipped, wrapped
@@ -43,6 +44,10 @@ def show_comparison(comparison: Document) -> None:
         "generator_gain": "gen. gain",
         "surplus": "surplus",
     }
+    if commits := is_committed(results["lmp"]):
+        uplifts = {"make_whole": "make-whole", "lost_opportunity": "lost opp."}
+        columns = {name: columns[name] for name in ("load_payments", "load_gain", "surplus")}
+        columns |= uplifts
     rows = []
     for rule, row in summary.iterrows():
         rows.append(
@@ -52,6 +57,8 @@ def show_comparison(comparison: Document) -> None:
             rows.append(["  95% margin", *(f"± {number(own)}" if own else "" for own in margins)])
     show_grid(["rule", *columns.values()], rows)
     against = f"; those of welfare-share, against {OVER_STATES}" * bool(over_states)
+    if commits:
+        against += f", and count the {paid_uplift(results['lmp'])}, which loads pay on top"
     own_dispatch = " * has its own dispatch." * bool(summary["redispatched"].any())
     say(*wrapped(f"Gains are against LMP{against}.{own_dispatch}"), "")
     labels = [
@@ -70,6 +77,9 @@ def show_comparison(comparison: Document) -> None:
     if over_states:
         gain = estimate(over_states.figures["details"], "gain_over_outage_blind")
         say(f"Scheduling with outages in view adds {gain} {unit} of welfare.")
+    if commits:
+        status = comparison.figures["status"].capitalize()
+        say(*wrapped(f"{status}: {schedule_note(results['lmp'])}"))
     show_skipped(comparison.figures["skipped"])
 
 

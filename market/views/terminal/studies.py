@@ -9,6 +9,7 @@ from market.views.bills import side_by_side, span_of
 from market.views.numbers import extremes, number
 from market.views.sites import siting_notes
 from market.views.terminal.text import BUSES_SHOWN, say, short, show_grid, show_skipped, wrapped
+from models.solution import SOLVED
 from scenarios.case.table import Array
 
 _BILLS_SHOWN = 6
@@ -133,6 +134,7 @@ def show_benchmark(benchmark: Document) -> None:
     def small(value: float) -> str:
         return "-" if np.isnan(value) else f"{value:.0e}"
 
+    bound = ", or a commitment's bound" * bool("bound" in cases and cases["bound"].notna().any())
     phases = ("read_s", "build_s", "solve_s", "price_s", "total_s")
     show_grid(
         ["case", "status", "objective", "gap", "violation", "steps", *phases, "MB"],
@@ -152,7 +154,6 @@ def show_benchmark(benchmark: Document) -> None:
         text_columns=2,
     )
     say(
-        f"{(cases['status'] == 'optimal').sum()} of {len(cases)} solved by "
-        f"{benchmark.figures['inputs']['solver']}.",
-        "The gap is relative to PGLib's baseline; violations are in p.u.",
+        f"{cases['status'].isin(SOLVED).sum()} of {len(cases)} solved.",
+        f"The gap is relative to PGLib's baseline{bound}; violations are in p.u.",
     )

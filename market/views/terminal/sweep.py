@@ -11,7 +11,7 @@ import numpy as np
 from market.document import Document
 from market.views.baselines import OVER_STATES, sweep_summary
 from market.views.numbers import number
-from market.views.sweep_axes import axes_of, names_of, spread_out
+from market.views.sweep_axes import axes_of, is_cleared, names_of, spread_out
 from market.views.terminal.text import heading, say, short, show_grid
 from scenarios.errors import listing
 
@@ -21,7 +21,7 @@ _FAILURES_SHOWN, _SKIPS_SHOWN, _NARROWEST_LABEL = 3, 2, 10
 
 def show_sweep(sweep: Document) -> None:
     variants, summary = sweep.tables["variants"], sweep_summary(sweep)
-    cleared = variants.take(variants["status"] == "optimal")
+    cleared = variants.take(is_cleared(variants))
     units = list(dict.fromkeys(cleared["money_unit"]))
     rest = f"{len(cleared):,} of {len(variants):,} cleared; "
     rest += f"money in {units[0]}, " * (len(units) == 1) + f"prices in {sweep.currency}/MWh"
@@ -79,7 +79,7 @@ def _show_columns(title: str, names: Sequence[str], columns: dict[str, list[str]
 def _failures(sweep: Document, labels: dict[str, str]) -> list[str]:
     """For each way to fail: the variants, and the first one's reason."""
     variants, lines = sweep.tables["variants"], []
-    statuses = [own for own in dict.fromkeys(variants["status"]) if own != "optimal"]
+    statuses = list(dict.fromkeys(variants["status"][~is_cleared(variants)]))
     for status in statuses:
         failed = variants.take(variants["status"] == status)
         names = listing((f"({short(labels[own], 30)})" for own in failed.ids), _FAILURES_SHOWN)

@@ -22,7 +22,7 @@ _ROWS_SHOWN = 20
 KEY_COLUMNS = 9
 # In order of interest. The first table shows as many as it has and as fit.
 _KEY_NAMES = (
-    *("load_payments", "generator_profit", "surplus"),
+    *("load_payments", "generator_profit", "surplus", "make_whole", "lost_opportunity"),
     *("load_gain", "load_gain_margin", "generator_gain", "generator_gain_margin"),
     *("lowest_price", "highest_price", "price_spread", "generator_revenue"),
     *("rank", "size_mw", "vsi", "imo", "objective", "loss_mw", "cost_usd_h", "within_limits"),

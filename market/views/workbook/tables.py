@@ -11,7 +11,7 @@ from market.document import Document
 from market.views.baselines import OVER_STATES, with_baselines
 from market.views.workbook.headings import Heading, Money, heading_of, in_words
 from market.views.workbook.sheet import Sheet, sheet_of
-from scenarios.case.table import Table, object_array
+from scenarios.case.table import Table, stacked
 
 _ABOUT = {
     "summary": "The money under each rule",
@@ -28,6 +28,7 @@ _ABOUT = {
     "limits": "The limits that bind in the least-cost dispatch, and what more room would save",
     "causes": "Which limit moves which LMP",
     "periods": "The load, loss and settlement of each period",
+    "uplift": "What the prices leave each participant short of, and who is charged for it",
     "states": "The outage states",
     "hours": "Mean prices and voltages by hour of the day",
     "plants": "Mean available output of wind and solar, and the laws behind it",
@@ -98,7 +99,7 @@ def table_sheet(document: Document, name: str, table: Table, only: Sequence[str]
         buses = labels[labels.index("rule") + 1 :]
         headings = {bus: replace(heading_of("price_p"), words=f"Bus {bus}") for bus in buses}
     elif document.kind == "benchmark":  # it does not know its cases' currencies
-        words = {"objective": "Objective", "baseline": "Published objective"}
+        words = {"objective": "Objective", "baseline": "Published objective", "bound": "Bound"}
         headings = {label: Heading(own, "", "#,##0.00") for label, own in words.items()}
     about = _ABOUT.get((document.kind, name)) or _ABOUT.get(name, "")
     title = "Money by rule" if name == "summary" else in_words(name)
@@ -174,20 +175,5 @@ def _clearing_sheets(results: Mapping[str, Document]) -> Iterator[Sheet]:
             if name in tables and len(tables[name])
         ]
         if parts:
-            sheet = table_sheet(results["lmp"], name, _stacked(parts))
+            sheet = table_sheet(results["lmp"], name, stacked(parts))
             yield replace(sheet, name="Buses in detail") if name == "buses" else sheet
-
-
-def _stacked(tables: list[Table]) -> Table:
-    """Some columns belong to one rule, and are empty for the rest."""
-    kinds = {name: column.dtype.kind for table in tables for name, column in table.items()}
-
-    def filled(table: Table) -> Table:
-        missing = {
-            name: np.nan if kind == "f" else object_array([None] * len(table))
-            for name, kind in kinds.items()
-            if name not in table
-        }
-        return table.with_columns(**missing).select(kinds)
-
-    return Table.concatenate([filled(table) for table in tables])

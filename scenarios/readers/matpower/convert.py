@@ -16,7 +16,13 @@ from scenarios.readers.matpower.costs import Curve, as_columns
 from scenarios.readers.matpower.fields import REQUIRED, Fields
 from scenarios.readers.matpower.matlab.values import MAX_CELLS, is_cells, is_numbers
 from scenarios.readers.matpower.mending import mended
-from scenarios.readers.matpower.optional import Choices, emergency_columns, ramp_columns, rating_mva
+from scenarios.readers.matpower.optional import (
+    Choices,
+    emergency_columns,
+    ramp_columns,
+    rating_mva,
+    switching_columns,
+)
 from scenarios.readers.matpower.sources import FindNamed, Sources
 from scenarios.readers.matpower.unused import MATRICES, USER_PROBLEM_FIELDS, Unused, stated_fields
 from scenarios.readers.matpower.versions import as_version_2
@@ -126,7 +132,7 @@ class _Converter:
 
     def numbers(self, name: str) -> Array:
         """A matrix that `raw` has checked."""
-        matrix: Array = self.fields.values[name]
+        matrix: Array = self.fields.values.get(name, np.zeros(0))
         return matrix if matrix.size else np.zeros((0, 0))
 
     def refuse_user_problem(self) -> None:
@@ -264,6 +270,7 @@ class _Converter:
                 "origin": gen["origin"],
                 **{label: np.where(has_curve, value, np.nan) for label, value in corners.items()},
                 **ramp_columns(self.numbers("gen"), self.choices),
+                **switching_columns(self.numbers("gencost"), len(gen), self.choices),
                 **as_columns(p_costs, "cost"),
                 **as_columns(q_costs, "q_cost"),
             }

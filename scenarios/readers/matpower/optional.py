@@ -13,6 +13,7 @@ UNLIMITED_RATING_MVA = 1e10
 EMERGENCY_RATINGS = ("RATE_B", "RATE_C")
 # They are MW in 30 minutes, in 10 minutes and in one.
 RAMPS_PER_HOUR = {"RAMP_30": 2.0, "RAMP_10": 6.0, "RAMP_AGC": 60.0}
+SWITCHING_COSTS = {"STARTUP": 2, "SHUTDOWN": 3}
 
 
 @dataclass
@@ -51,3 +52,12 @@ def ramp_columns(gen: Array, choices: Choices) -> dict[str, Array]:
     ramp_mw_h = column(gen, GEN[choices.ramp_limit]) * RAMPS_PER_HOUR[choices.ramp_limit]
     limit_mw_h = np.where(ramp_mw_h == 0, np.inf, ramp_mw_h)
     return {"ramp_up_mw_h": limit_mw_h, "ramp_down_mw_h": limit_mw_h}
+
+
+def switching_columns(gencost: Array, units: int, choices: Choices) -> dict[str, Array]:
+    ignored = {entry.upper() for entry in choices.ignored}
+    return {
+        f"{label.lower()}_usd": column(gencost[:units], number)
+        for label, number in SWITCHING_COSTS.items()
+        if len(gencost) and label not in ignored
+    }

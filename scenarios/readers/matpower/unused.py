@@ -14,6 +14,7 @@ from scenarios.readers.matpower.fields import Fields
 from scenarios.readers.matpower.optional import (
     EMERGENCY_RATINGS,
     RAMPS_PER_HOUR,
+    SWITCHING_COSTS,
     Choices,
     column,
     rating_mva,
@@ -159,11 +160,15 @@ class Unused:
         if not matrix.size:
             return
         running = np.resize(running, len(matrix))  # reactive costs follow, unit by unit
-        labels = {"STARTUP": 2, "SHUTDOWN": 3}
-        if names := self._heeded(n for n in labels if column(matrix, labels[n])[running].any()):
+        is_unread = running.copy()
+        if name == "gencost":
+            is_unread[: len(self._gen)] &= self._is_bid
+        stated = {label: column(matrix, number) != 0 for label, number in SWITCHING_COSTS.items()}
+        heeded = self._heeded(label for label, own in stated.items() if own[running].any())
+        if names := [label for label in heeded if stated[label][is_unread].any()]:
             yield (
-                f"{_are(names)} left out of mpc.{name}, as in MATPOWER's OPF: no unit is started "
-                f"or stopped. {_WAIVER}"
+                f"{_are(names)} left out of mpc.{name} where a row is not a generator's active "
+                f"cost: nothing else is started or stopped. {_WAIVER}"
             )
         count = matrix[:, 3] * np.where(matrix[:, 0] == 1, 2, 1)
         numbers = np.nan_to_num(matrix[:, 4:])

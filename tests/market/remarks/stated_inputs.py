@@ -293,6 +293,27 @@ SETTINGS = {
     ),
 }
 
+DEAR, WAS_OFF = {"generators.cost_usd_h": 500}, {"generators.off_before_h": 1}
+COMMITMENT = {
+    "generators.must_run": Entry(True, DEAR),
+    "generators.min_up_h": Entry(3, DEAR | {"generators.on_before_h": 1}),
+    "generators.on_before_h": Entry(1, DEAR | {"generators.min_up_h": 3}),
+    "generators.min_down_h": Entry(3, WAS_OFF),
+    "generators.off_before_h": Entry(1, {"generators.min_down_h": 3}),
+    "generators.startup_usd": Entry(50, WAS_OFF),
+    "generators.startup_steps": Entry([(0, 10), (1, 50)], WAS_OFF),
+    "generators.shutdown_usd": Entry(50, DEAR),
+    "generators.startup_max_mw": Entry(5, WAS_OFF),
+    "generators.shutdown_max_mw": Entry(5, DEAR | {"generators.p_initial_mw": 30}),
+    "settings.uplift": Entry("lost-opportunity", DEAR | {"generators.must_run": True}),
+}
+# The limits of a search tell only on cases that are too large for this walk.
+SEARCH = {
+    "settings.commit": Entry(True, DEAR),
+    "settings.gap": Entry(0.1),
+    "settings.time_limit_s": Entry(9),
+}
+
 DAY = [0.5 + hour / 48 for hour in range(24)]
 WEATHER = pd.DataFrame(
     {

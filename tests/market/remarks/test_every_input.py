@@ -14,11 +14,13 @@ from scenarios.case.case import SECTIONS
 from scenarios.case.schema import TABLES
 from tests.market.remarks.stated_inputs import (
     COLUMNS,
+    COMMITMENT,
     EXTRA_ROWS,
     FILES,
     HORIZON,
     LABELS,
     ROWS,
+    SEARCH,
     SETTINGS,
     SIMULATION,
     THREE_PHASE,
@@ -33,6 +35,7 @@ STUDIES = {
     "dc": (DC, "lmp"),
     "day": (DAY, "lmp"),
     "secure day": (DC | DAY | {"settings.n_minus_1": True}, "lmp"),
+    "commitment": (DC | DAY | {"settings.commit": True}, "lmp"),
     "profit-share": ({}, "profit-share"),
     "welfare-share": ({}, "welfare-share"),
     **{
@@ -43,6 +46,8 @@ STUDIES = {
 WALKS = [
     (COLUMNS, ["ac", "dc", "day", "secure day", "welfare-share"]),
     (SETTINGS, ["ac", "dc", "secure day", "profit-share", "welfare-share"]),
+    (COMMITMENT, ["dc", "commitment"]),
+    (SEARCH, ["dc"]),
     (HORIZON, ["day", "secure day"]),
     (SIMULATION, ["ac", "monte-carlo", "levels", "series"]),
 ]

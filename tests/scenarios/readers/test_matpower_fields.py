@@ -78,7 +78,6 @@ def test_unknown_fields_are_named_until_they_are_waived():
         ("mpc.gen(1, 21) = 0.5;", "APF is left out"),
         ("mpc.gen(1, 20) = 5;", "RAMP_Q is left out"),
         ("mpc.gen(1, 14) = 5;", "capability curve is left out in rows 1"),
-        ("mpc.gencost(1, 2:3) = 100;", "STARTUP, SHUTDOWN are left out"),
         ("mpc.gencost(1, 8) = 7;", "more numbers than NCOST says in rows 1"),
         ("mpc.branch(1, 7) = 50;", "RATE_B is left out"),
         ("mpc.branch(1, 14) = 300;", "mpc.branch(:, [14]) is left out"),

@@ -39,7 +39,7 @@ def ours():
     [
         ("loop", 1100, ""),
         ("len", 1000, ""),
-        ("derived", 5550.69, "STARTUP"),
+        ("derived", 5550.69, ""),
         ("rounded", 2002.10, "fall slightly in rows 1"),
         ("padded", 2000, "repeats a point in rows 2"),
     ],

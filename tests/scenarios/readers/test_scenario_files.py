@@ -19,8 +19,8 @@ def load(tmp_path):
 @pytest.mark.parametrize("name", market.cases())
 def test_every_bundled_case_is_clean(name):
     findings = market.check(name)
-    # PGLib's 24-bus file states emergency ratings and start-up costs, which a scenario may waive.
-    unused = ("RATE_B, RATE_C are left out", "STARTUP is left out") if "24" in name else ()
+    # PGLib's 24-bus file states emergency ratings, which a scenario may waive.
+    unused = ("RATE_B, RATE_C are left out",) if "24" in name else ()
     others = [text for text in findings.warnings if not text.startswith(unused)]
     assert (findings.faults, others) == ((), [])
 

@@ -8,6 +8,7 @@ from types import EllipsisType
 import numpy as np
 
 from market.pricing.protocol import BatchOutcome, Clearing, Outcome
+from market.pricing.rules.committed import require_no_commitment
 from market.pricing.rules.loss_factors import require_losses
 from market.pricing.rules.profit_share.equilibrium import SETTLED_MW, settle
 from market.pricing.rules.profit_share.extremes import extreme_prices
@@ -46,6 +47,7 @@ class ProfitShare:
         return share_saving(network, gamma, before, flows.after, flows.output_mw, flows.load_mw)
 
     def price(self, clearing: Clearing) -> Outcome:
+        require_no_commitment(clearing)
         _require_a_feeder(clearing)
         cleared = clearing.solution
         network, feeder = cleared.network, Feeder(cleared, clearing.choice)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from market.pricing.protocol import Clearing, Outcome
+from market.pricing.rules.committed import require_no_commitment
 from market.pricing.rules.welfare_share.caveats import caveats
 from market.pricing.rules.welfare_share.counterfactuals import Counterfactuals
 from market.pricing.rules.welfare_share.division import Division, margins
@@ -32,6 +33,7 @@ class WelfareShare:
     name = "welfare-share"
 
     def price(self, clearing: Clearing) -> Outcome:
+        require_no_commitment(clearing)
         if clearing.customised:
             raise RuleNotApplicableError(
                 "it clears anew, which would drop your changes to the model"

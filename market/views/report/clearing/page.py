@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from market.document import Document
+from market.views.commitment import is_committed, uplift_note
 from market.views.numbers import number
 from market.views.places import counted, is_three_phase
 from market.views.report.clearing.charges import charge_blocks
@@ -15,6 +16,7 @@ from market.views.report.clearing.day import day_blocks
 from market.views.report.clearing.physics import loss_blocks, phase_blocks, voltage_blocks
 from market.views.report.clearing.priced import Priced
 from market.views.report.clearing.reasons import reason_blocks
+from market.views.report.clearing.schedule import schedule_blocks
 from market.views.report.clearing.welfare import welfare_blocks
 from market.views.report.gains import gain_blocks, winners_and_losers
 from market.views.report.page import Page, Part
@@ -25,6 +27,9 @@ def clearing_page(document: Document) -> Page:
     report = Priced(document)
     figures, results = report.first.figures, report.results
     parts = [Part("Charges", "What does each rule charge?", list(charge_blocks(report)))]
+    if is_committed(report.first):
+        title = "Which units run, and what do the prices leave unpaid?"
+        parts.append(Part("Commitment", title, list(schedule_blocks(report))))
     if report.comparison:
         gains = gain_blocks(report.comparison, report.unit)
         parts.append(Part("Gains", "Who gains and who loses against LMP?", gains))
@@ -77,6 +82,8 @@ def _summary(report: Priced) -> Iterator[str]:
         f"{number(money['generator_profit'])} {report.unit} of profit, and the network is left "
         f"with {number(money['surplus'])} {report.unit}."
     )
+    if is_committed(report.first):
+        yield uplift_note(report.first, report.unit)
     if report.comparison:
         participants = report.comparison.tables["participants"]
         for rule in report.rules[1:]:

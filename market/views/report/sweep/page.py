@@ -15,7 +15,7 @@ from market.views.report.page import Block, Chart, Grid, Headings, Page, Part, T
 from market.views.report.rules import describe_rules
 from market.views.report.sweep.panels import Panels
 from market.views.report.sweep.prices import mean_prices, price_charts
-from market.views.sweep_axes import axes_of, names_of
+from market.views.sweep_axes import axes_of, is_cleared, names_of
 from scenarios.case.table import Table, object_array
 
 _MOST_ROWS, _MOST_UNITS = 50_000, 6
@@ -32,7 +32,7 @@ _PRICES = {"lowest_price": "Lowest price", "highest_price": "Highest price"}
 def sweep_page(sweep: Document) -> Page:
     figures, variants = sweep.figures, sweep.tables["variants"]
     rules = [rule for rule in figures["rules"] if rule in sweep.tables["summary"]["rule"]]
-    cleared = variants.take(variants["status"] == "optimal")
+    cleared = variants.take(is_cleared(variants))
     currency_of = dict(zip(cleared["money_unit"], cleared["currency"], strict=True))
     panels = {unit: Panels(sweep, unit) for unit in [*currency_of][:_MOST_UNITS]}
     units = _Units(list(currency_of), list(currency_of.values()))
@@ -108,7 +108,7 @@ def _variant_blocks(sweep: Document, rules: Sequence[str], units: _Units) -> Ite
         "loss_mw": ("Mean loss, MW", 4),
     }
     yield _grid(sweep, "variants", "The variants, at their least-cost dispatch", variants, columns)
-    if len(failed := variants.take(variants["status"] != "optimal")):
+    if len(failed := variants.take(~is_cleared(variants))):
         why: Headings = {"status": ("Status", None), "reason": ("Reason", None)}
         yield _grid(
             sweep, "failures", "Variants that did not clear, and have no prices", failed, why

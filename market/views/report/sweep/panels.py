@@ -11,7 +11,7 @@ import numpy as np
 from market.document import Document
 from market.views.report.page import Figure
 from market.views.report.style import axis, figure, label, rounded, rule_line
-from market.views.sweep_axes import axes_of, names_of, spread_out
+from market.views.sweep_axes import axes_of, is_cleared, names_of, spread_out
 from scenarios.case.table import Array, Table
 
 _MOST_PANELS, _MOST_ACROSS, _MOST_TICKS, _MOST_MARKERS = 12, 3, 12, 30
@@ -33,7 +33,7 @@ class Panels:
         self.key = max(axes, key=lambda name: (_is_quantity(variants, name), sizes[name]))
         self.has_lines = _is_quantity(variants, self.key) and sizes[self.key] > 1
         is_own = variants["money_unit"] == unit
-        is_failed = variants["status"] != "optimal"
+        is_failed = ~is_cleared(variants)
         variants = variants.take(is_own | is_failed)
         if self.has_lines:
             variants = variants.take(np.argsort(variants[self.key], kind="stable"))
@@ -45,7 +45,7 @@ class Panels:
         self._panels = {title: variants.take(titles == title) for title in kept}
         pairs = zip(self._summary.ids, self._summary["rule"], strict=True)
         self._row_of = {pair: row for row, pair in enumerate(pairs)}
-        has_gaps = any((own["status"] != "optimal").any() for own in self._panels.values())
+        has_gaps = any((~is_cleared(own)).any() for own in self._panels.values())
         self.note = " ✕ marks a variant that did not clear." * has_gaps
         if len(kept) < len(drawn):
             self.note += f" These are {len(kept)} of {len(drawn)} panels; the tables have all."
@@ -164,7 +164,7 @@ class Panels:
         heading = {"text": _folded(title, letters), "xref": f"{x} domain", "x": 0.5, "y": 1}
         crosses = [
             shared | {"text": "✕", "xref": x, "x": place, "y": 0, "font": {"color": _FAILED}}
-            for place in self._places(variants)[variants["status"] != "optimal"]
+            for place in self._places(variants)[~is_cleared(variants)]
         ]
         return [shared | heading] * bool(title) + crosses
 

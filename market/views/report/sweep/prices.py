@@ -12,7 +12,7 @@ from market.document import Document
 from market.views.report.by_bus import bus_axis, bus_order
 from market.views.report.page import Block, Chart, Figure, Text
 from market.views.report.style import OTHERS, axis, colour_scale, figure, label, line, named_axis
-from market.views.sweep_axes import axes_of, names_of, spread_out
+from market.views.sweep_axes import axes_of, is_cleared, names_of, spread_out
 from scenarios.case.table import Array, Table, object_array
 from scenarios.errors import listing
 
@@ -39,7 +39,7 @@ def price_charts(sweep: Document, prices: Table, rules: Sequence[str]) -> Iterat
     variants, axes = sweep.tables["variants"], axes_of(sweep)
     rows = pd.DataFrame({"v": prices.ids, "r": prices["rule"]}).groupby(["v", "r"]).indices
     alike = defaultdict(list)
-    for at in np.flatnonzero(variants["status"] == "optimal"):
+    for at in np.flatnonzero(is_cleared(variants)):
         buses = prices["bus"][rows[variants.ids[at], "lmp"]]
         alike[tuple(buses), variants["currency"][at]].append(at)
     for count, ((ids, currency), members) in enumerate([*alike.items()][:_MOST_CHARTS]):

@@ -1,0 +1,1 @@
+"""Which units run, and the prices that take account of that choice."""

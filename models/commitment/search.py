@@ -1,0 +1,146 @@
+"""Find a schedule and a bound: by the relaxation, by small searches near it, then by a full one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.commitment.program import CommitmentProgram
+from models.nlp.activity import report_activity
+from models.nlp.mixed import WHOLE, Answer, Goal, Outer, TimeUpError
+from models.violations import TOLERANCE_PU
+from scenarios.case.table import Array
+
+# A gap below this is rounding.
+NO_GAP = 1e-7
+# With so few choices, the best schedule is found about as fast as a good one.
+_FEW_CHOICES = 150
+_SMALL_NODES, _MOST_ROUNDS, _BRIEF_PERIODS, _NEAR_RATING = 500, 10, 3, 0.03
+
+
+def gap_of(cost: float, bound: float) -> float:
+    """As a share of the cost. Less than a hundredth of a cent is none."""
+    return 0.0 if cost - bound <= 1e-4 else (cost - bound) / max(abs(cost), 1e-4)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    is_on: Array  # periods by the fleet's units
+    fills: Array  # by row of storage: whether it takes more than it gives
+    trades: Array  # and whether it does either
+    cost: float
+    bound: float
+    is_cut_short: bool
+
+
+class Search:
+    """`forced` marks the spells that must be on. None stands for "nothing is feasible"."""
+
+    def __init__(self, program: CommitmentProgram, goal: Goal, forced: Array | None = None) -> None:
+        self._program, self._goal, self._status = program, goal, program.status.ravel()
+        lower, upper = program.fleet.status_bounds
+        self._bounds = (
+            1.0 * (lower if forced is None else lower | forced).ravel(),
+            1.0 * upper.ravel(),
+        )
+        self._has_directions = False
+        self._start()
+
+    def _start(self) -> None:
+        program = self._program
+        self._outer = Outer(program.with_directions if self._has_directions else program.mixed)
+        self._outer.set_bounds(self._status, *self._bounds)
+
+    def relaxed(self, deadline: float) -> Answer | None:
+        report_activity("relaxing the commitment")
+        while (found := self._outer.relaxed(deadline)) and self._program.secure(
+            found.x, _NEAR_RATING
+        ):
+            self._start()
+        return found
+
+    def schedule(self, relaxed: Answer) -> Schedule | None:
+        """Raises TimeUpError if time runs out before there is any."""
+        program, bound = self._program, relaxed.bound
+        while True:
+            best, bound, is_done = self._best(relaxed, bound)
+            if best is None:
+                return None
+            charge, discharge = (best.x[program.columns(name)] for name in ("charge", "discharge"))
+            storage = program.network.storage
+            wastes = np.minimum(charge, discharge) > TOLERANCE_PU
+            wastes &= storage["charge_efficiency"] * storage["discharge_efficiency"] < 1
+            prevents = program.network.settings.simultaneous_charging == "prevent"
+            needs_directions = prevents and bool(wastes.any()) and not self._has_directions
+            if not (program.secure(best.x, _NEAR_RATING) or needs_directions):
+                break
+            self._has_directions |= needs_directions
+            self._start()
+        trades = np.abs(charge - discharge) > TOLERANCE_PU
+        is_on = best.x[program.status] > 0.5
+        return Schedule(is_on, charge > discharge, trades, best.cost, bound, not is_done)
+
+    def _best(self, relaxed: Answer, bound: float) -> tuple[Answer | None, float, bool]:
+        outer, goal, best = self._outer, self._goal, None
+        directions = self._program.columns("fills")[: None if self._has_directions else 0]
+        whole = np.append(self._status, directions)
+        bounds = tuple(
+            np.append(own, np.full(len(directions), end)) for end, own in enumerate(self._bounds)
+        )
+        if not len(whole):
+            best = outer.relaxed(goal.deadline)
+            return best, bound if best is None else best.bound, True
+
+        def search(own: Goal, fixed: Array | None = None) -> tuple[float, bool]:
+            nonlocal best
+            held = None if fixed is None else (self._status[fixed], np.round(status.ravel()[fixed]))
+            found, proven, is_done = outer.searched(whole, own, best, held)
+            found = found and outer.held(found, whole, (bounds[0], bounds[1]))
+            best = found if found and (best is None or found.cost < best.cost) else best
+            return proven, is_done
+
+        def is_good() -> bool:
+            return best is not None and gap_of(best.cost, bound) <= max(goal.gap, NO_GAP)
+
+        status = relaxed.x[self._program.status]
+        if (bounds[0] < bounds[1]).sum() <= _FEW_CHOICES:
+            for _ in range(_MOST_ROUNDS):
+                rows = outer.rows
+                bound = max(bound, search(replace(goal, gap=0, most_nodes=_SMALL_NODES))[0])
+                if best is None or outer.rows == rows or gap_of(best.cost, bound) <= NO_GAP:
+                    break
+        elif self._status.size:
+            small = replace(goal, gap=max(goal.gap / 5, 1e-4), most_nodes=_SMALL_NODES)
+            for is_free in self._neighbourhoods(status):
+                if not is_good():
+                    title = "searching near the relaxation"
+                    search(
+                        replace(small, target=self._target(bound), title=title), ~is_free.ravel()
+                    )
+        is_done = True
+        while not is_good() and bound < np.inf:
+            rows = outer.rows
+            proven, is_done = search(replace(goal, target=self._target(bound), title="searching"))
+            bound = max(bound, proven)
+            if not is_done or outer.rows == rows:  # else new tangents may raise the bound
+                break
+        if best is None and bound < np.inf:
+            raise TimeUpError
+        return best, min(bound, best.cost) if best else bound, is_done or is_good()
+
+    def _target(self, bound: float) -> float:
+        """A cost that is within the gap, with a little room for what tangents understate."""
+        gap = 0.98 * self._goal.gap
+        return bound / (1 - gap) if bound > 0 else bound / (1 + gap)
+
+    def _neighbourhoods(self, status: Array) -> Iterator[Array]:
+        """The spells that are left open, first few and then more."""
+        fleet = self._program.fleet
+        is_part, is_brief = np.abs(status - np.round(status)) > WHOLE, fleet.up <= _BRIEF_PERIODS
+        changes = np.abs(np.diff(status, axis=0, prepend=1.0 * fleet.was_on[None])) > WHOLE
+        is_free = is_part | changes | np.vstack([changes[1:], np.zeros_like(changes[:1])])
+        is_free |= is_brief & (status[:, is_brief] > WHOLE).any(axis=1, keepdims=True)
+        yield is_free
+        yield is_free | is_part.any(axis=0) | (is_brief & is_part.any(axis=1, keepdims=True))

@@ -1,0 +1,124 @@
+"""Each participant alone: what it would do best at given prices, over all its own schedules."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from models.commitment.program import CommitmentProgram
+from models.commitment.search import gap_of
+from models.nlp.activity import report_activity
+from models.nlp.mixed import Answer, Goal, HighsError, Outer
+from models.nlp.null_space import groups_of, linked
+from scenarios.case.table import Array
+
+TRADERS = ("generators", "loads", "storage", "dc_lines")
+_MOST_ROUNDS = 20
+# A participant without limits has no use for a price that is this near its cost.
+_NO_MARGIN_USD_MWH = 1e-5
+
+
+@dataclass
+class Group:
+    """Equal units at one bus. `columns` and `rows` have each one's own, in the same order."""
+
+    units: list[int]  # of the fleet
+    columns: list[Array]
+    rows: list[Array]
+    status: Array  # the positions of `on` within its columns
+    outer: Outer | None = None
+
+
+class Traders:
+    """`owner` has each column's participant, or -1. Each table's are numbered from `first`."""
+
+    def __init__(self, program: CommitmentProgram) -> None:
+        self._program, self._mixed, network = program, program.mixed, program.network
+        counts = [len(network.tables[name]) // network.copies for name in TRADERS]
+        self.first = dict(zip(TRADERS, np.cumsum([0, *counts]).tolist(), strict=False))
+        self._counts, self.size = dict(zip(TRADERS, counts, strict=True)), sum(counts)
+        apart = np.append(program.shared_rows, program.direction_rows)
+        self._rows = np.setdiff1d(np.arange(len(self._mixed.lower)), apart)
+        entries = self._mixed.matrix[self._rows].tocoo()
+        of_row, of_column = linked(entries.row, entries.col, entries.shape)
+        flexible = np.flatnonzero(network.loads["flexible"])
+        owners = np.full(sum(entries.shape), -1)
+        for name, table, rows in (
+            ("pg", "generators", np.arange(len(network.generators))),
+            ("on", "generators", program.fleet.rows.ravel()),
+            ("pd", "loads", flexible),
+            *((way, "storage", np.arange(len(network.storage))) for way in ("charge", "discharge")),
+            ("p_dc", "dc_lines", np.arange(len(network.dc_lines))),
+        ):
+            owners[of_column[program.columns(name)]] = self.numbers(table, rows)
+        self.owner, self._row_owner = owners[of_column], owners[of_row]
+
+    def numbers(self, table: str, rows: Array) -> Array:
+        numbers: Array = self.first[table] + rows % max(self._counts[table], 1)
+        return numbers
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        program, mixed, found = self._program, self._mixed, dict[bytes, Group]()
+        columns_of = {self.owner[own[0]]: own for own in groups_of(self.owner)}
+        rows_of = {self._row_owner[own[0]]: self._rows[own] for own in groups_of(self._row_owner)}
+        shared = mixed.matrix[program.priced_rows].tocsc()
+        for unit, owner in enumerate(program.fleet.rows[0]):
+            rows, columns = rows_of[owner], columns_of[owner]
+            part, priced = mixed.part(rows, columns), shared[:, columns]
+            arrays = (
+                *(own for m in (part.matrix, priced) for own in (m.indptr, m.indices, m.data)),
+                *(part.lower, part.upper, part.x_lower, part.x_upper, part.cost, part.curvature),
+            )
+            key = hashlib.sha256(b"".join(own.tobytes() for own in arrays)).digest()
+            status = np.searchsorted(columns, program.status[:, unit])
+            group = found.setdefault(key, Group([], [], [], status))
+            for own, item in ((group.units, unit), (group.columns, columns), (group.rows, rows)):
+                own.append(item)  # type: ignore[arg-type]
+        return list(found.values())
+
+    def best(self, group: Group, cost: Array) -> Answer:
+        """The least of the `cost` of its columns: a linear program, unless that is fractional."""
+        if group.outer is None:
+            group.outer = Outer(self._mixed.part(group.rows[0], group.columns[0]))
+        outer, whole = group.outer, group.status
+        outer.set_cost(np.arange(len(cost)), cost)
+        if (found := outer.relaxed()) and not found.is_whole(whole):
+            bounds = outer.program.x_lower[whole], outer.program.x_upper[whole]
+            for _ in range(_MOST_ROUNDS):
+                rows, (found, _, _) = outer.rows, outer.searched(whole, Goal())
+                found = found and outer.held(found, whole, bounds)
+                if not found or outer.rows == rows or gap_of(found.cost, found.bound) == 0:
+                    break
+        if found is None:
+            raise HighsError("a unit has no schedule of its own")
+        return replace(found, x=found.x[: len(cost)])
+
+    def least(self, cost: Array) -> Array:
+        """By participant: the least that its columns can `cost`, with their squares."""
+        program, least = self._program, np.zeros(self.size)
+        for number, group in enumerate(self.groups):
+            report_activity(f"each unit's best schedule, {number:,}/{len(self.groups):,}")
+            known: dict[bytes, float] = {}
+            for unit, columns in zip(group.units, group.columns, strict=True):
+                if (key := cost[columns].tobytes()) not in known:
+                    known[key] = self.best(group, cost[columns]).cost
+                least[program.fleet.rows[0, unit]] = known[key]
+        report_activity("")
+        others = [-1, *program.fleet.rows[0]]
+        columns = np.flatnonzero(~np.isin(self.owner, others))
+        if not len(columns):
+            return least
+        part = self._mixed.part(self._rows[~np.isin(self._row_owner, others)], columns)
+        rounding = _NO_MARGIN_USD_MWH * program.network.base_mva * program.network.hours.max()
+        is_endless = np.maximum(-part.x_lower, part.x_upper) == program.far
+        is_level = is_endless & (np.abs(cost[columns]) < rounding)
+        part = replace(part, cost=np.where(is_level, 0, cost[columns]))
+        if (found := Outer(part).relaxed()) is None:
+            raise HighsError("a participant has no schedule of its own")
+        return least + np.bincount(
+            self.owner[columns], part.shares(found.x[: len(columns)]), self.size
+        )
