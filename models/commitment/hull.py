@@ -2,6 +2,7 @@
 
 The master starts as the relaxation. A unit that is whole there is within its hull already. One
 that is not gives way to a weighted mix of its own best schedules, which grow until none is better.
+A schedule says only when the unit is on: the master chooses the outputs of each.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from scenarios.case.table import Array
 
 _CLOSED, _EXACT = 1e-9, 1e-7
 _FIRST_BOX, _NO_SLACK_PU, _MOST_ITERATIONS = 0.05, 1e-9, 2000
-_NO_MONEY = 1e-6
+_NO_MONEY, _FIRST_TANGENTS = 1e-6, 3
 
 
 @dataclass(frozen=True)
@@ -86,16 +87,21 @@ class _Master:
 
     def _add(self, mix: _Mix, best: Answer) -> bool:
         """Whether the schedule is new."""
-        if (key := (np.round(best.x, 10) + 0.0).tobytes()) in mix.schedules:
+        group, program = mix.group, self._program
+        on = np.round(best.x[group.status]) + 0.0
+        if (key := on.tobytes()) in mix.schedules:
             return False
-        columns, mixed = mix.group.columns[0], self._program.mixed
-        cost = mixed.cost[columns] @ best.x + mixed.curvature[columns] @ best.x**2 / 2
-        entries = np.zeros((1, mix.row + 1))
-        entries[0, self._program.priced_rows] = self._priced[:, columns] @ best.x
-        entries[0, mix.row] = 1
-        added = self._outer.add_columns(np.array([cost]), np.zeros(1), np.full(1, np.inf), entries)
-        mix.weights.append(added[0])
-        mix.schedules[key] = best.x[mix.group.status]
+        columns = group.columns[0]
+        is_held = np.isin(columns, program.switching)
+        part = program.mixed.part(group.rows[0], columns).weighted(is_held, np.round(best.x, 9))
+        given = self._priced[:, columns[~is_held]].tocoo()
+        at = (
+            np.append(given.col, len(part.cost) - 1),
+            np.append(program.priced_rows[given.row], mix.row),
+        )
+        entries = sparse.csr_array((np.append(given.data, 1.0), at))
+        mix.weights.append(self._outer.extend(part, entries, _FIRST_TANGENTS)[-1])
+        mix.schedules[key] = on
         return True
 
     def price_out(self, answer: Answer) -> tuple[float, bool]:

@@ -41,6 +41,7 @@ class CommitmentProgram:
         problem, compiled = program.problem, program.compiled
         self.columns, self.rows = compiled.columns, compiled.rows
         self.status = self.columns("on").reshape(self.fleet.rows.shape)
+        self.switching = np.concatenate([*map(self.columns, ("on", "starts", "stops", "matched"))])
         self.direction_rows = np.concatenate([*map(self.rows, _DIRECTIONS)])
         self.priced_rows = np.concatenate(
             [self.rows("p_balance"), *(self.rows(f"reserve_{way}.requirement") for way in WAYS)]

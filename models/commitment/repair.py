@@ -28,7 +28,10 @@ def lacking(fleet: Fleet, is_on: Array, choice: SolverChoice) -> Array:
     state = Opf(_with_dear_stand_ins(fleet, is_on, may_start), "ac", choice).dispatch().tables
     used_mva = np.hypot(state["generators"]["p_mw"], state["generators"]["q_mvar"])[fleet.rows]
     (used,) = np.nonzero((may_start & (used_mva > _USED_PU * fleet.network.base_mva)).ravel())
-    used = used[np.argsort(-used_mva.ravel()[used], kind="stable")]
+    # By their use over the horizon: else equal units would take turns, each for its minimum time.
+    mean_mva = (used_mva * may_start).sum(axis=0) / np.maximum(may_start.sum(axis=0), 1)
+    rank = np.round(divided(mean_mva, mean_mva.max(), 0), 2)
+    used = used[np.argsort(-rank[used % len(rank)], kind="stable")]
     forced.flat[used[np.unique(fleet["at"].ravel()[used], return_index=True)[1]]] = True
     return forced
 

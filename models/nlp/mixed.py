@@ -66,11 +66,39 @@ class Mixed:
         )
 
     def shares(self, x: Array) -> Array:
-        """What each variable costs. A switch that is partly on runs that part of the time."""
-        scale = np.append(x, 1.0)[self.switch]
-        squares = np.where(scale > WHOLE, x**2 / np.maximum(scale, WHOLE), 0.0)
-        shares: Array = self.cost * x + self.curvature / 2 * squares
-        return shares
+        """What each variable costs."""
+        squares = _squares(self.curvature, x, np.append(x, 1.0)[self.switch])
+        return np.asarray(self.cost * x + squares)
+
+    def weighted(self, is_held: Array, x: Array) -> Mixed:
+        """The program taken w times, with the `is_held` variables as in x. The last variable is w.
+
+        The rows alone must hold the other variables within their bounds, which begin at 0.
+        """
+        free = np.flatnonzero(~is_held)
+        given, matrix = self.matrix @ (x * is_held), sparse.csr_array(self.matrix[:, free])
+        has_any, is_equal = np.diff(matrix.indptr) > 0, self.lower == self.upper
+        above = np.flatnonzero(has_any & np.isfinite(self.lower) & ~is_equal)
+        below = np.flatnonzero(has_any & np.isfinite(self.upper))
+        rows, bound = np.append(above, below), np.append(self.lower[above], self.upper[below])
+        is_above = np.arange(len(rows)) < len(above)
+        return Mixed(
+            sparse.hstack([matrix[rows], sparse.csr_array((given[rows] - bound)[:, None])], "csr"),
+            np.where(is_above | is_equal[rows], 0, -np.inf),
+            np.where(is_above, np.inf, 0),
+            np.zeros(len(free) + 1),
+            np.full(len(free) + 1, np.inf),
+            np.append(self.cost[free], self.cost @ (x * is_held)),
+            np.append((self.curvature * np.round(np.append(x, 1.0))[self.switch])[free], 0),
+            switch=np.full(len(free) + 1, len(free)),
+            span=np.vstack([self.span[free], [0, 0]]),
+            slope_tolerance=self.slope_tolerance,
+        )
+
+
+def _squares(curvature: Array, x: Array, switch: Array) -> Array:
+    """A switch that is partly on runs that part of the time."""
+    return np.where(switch > WHOLE, curvature / 2 * x**2 / np.maximum(switch, WHOLE), 0.0)
 
 
 @dataclass(frozen=True)
@@ -139,16 +167,29 @@ class Outer:
     """
 
     def __init__(self, program: Mixed) -> None:
-        self.program, self._size = program, len(program.cost)
-        self._curved = np.flatnonzero(program.curvature)
-        self._highs, count = _highs(**_TIGHT), len(self._curved)
-        self.add_columns(program.cost, program.x_lower, program.x_upper)
-        self.add_columns(np.ones(count), np.zeros(count), np.full(count, np.inf))
-        self.add_rows(program.matrix, program.lower, program.upper)
+        self.program, self._highs = program, _highs(**_TIGHT)
+        # By square: the positions of its variable, its switch and itself.
+        self._curved, self._switch, self._square = np.zeros((3, 0), dtype=np.intp)
+        self._curvature = np.zeros(0)
+        self.extend(program, None, _FIRST_TANGENTS)
         self._highs.changeObjectiveOffset(program.offset)
-        low, high = program.span[self._curved].T
-        for points in np.linspace(low, high, _FIRST_TANGENTS if count else 0):
-            self._add_tangents(np.arange(count), points)
+
+    def extend(self, part: Mixed, entries: sparse.sparray | None, tangents: int) -> Array:
+        """Add its variables, with `entries` as in `add_columns`, and its rows."""
+        columns = self.add_columns(part.cost, part.x_lower, part.x_upper, entries)
+        curved, known = np.flatnonzero(part.curvature), len(self._curved)
+        count = len(curved)
+        squares = self.add_columns(np.ones(count), np.zeros(count), np.full(count, np.inf))
+        before = sparse.csr_array((len(part.lower), columns[0]))
+        self.add_rows(sparse.hstack([before, part.matrix], "csr"), part.lower, part.upper)
+        self._curved = np.append(self._curved, columns[curved])
+        self._switch = np.append(self._switch, np.append(columns, -1)[part.switch[curved]])
+        self._square = np.append(self._square, squares)
+        self._curvature = np.append(self._curvature, part.curvature[curved])
+        low, high = part.span[curved].T
+        for points in np.linspace(low, high, tangents if count else 0):
+            self._add_tangents(known + np.arange(count), points)
+        return columns
 
     def add_columns(
         self, cost: Array, lower: Array, upper: Array, entries: sparse.sparray | None = None
@@ -166,9 +207,6 @@ class Outer:
 
     def set_cost(self, columns: Array, cost: Array) -> None:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
-        own, whole = columns < self._size, self.program.cost.copy()
-        whole[columns[own]] = cost[own]
-        self.program = replace(self.program, cost=whole)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         bounds = (np.asarray(own, dtype=float) for own in (lower, upper))
@@ -180,27 +218,23 @@ class Outer:
 
     def _add_tangents(self, squares: Array, points: Array) -> None:
         """square ≥ h·p·x − ½·h·p²·switch."""
-        columns, rows = self._curved[squares], np.arange(len(squares))
-        slope, switch = self.program.curvature[columns] * points, self.program.switch[columns]
+        rows, switch = np.arange(len(squares)), self._switch[squares]
+        slope = self._curvature[squares] * points
         drop, has = slope * points / 2, switch >= 0
         entries = np.concatenate([np.ones(len(rows)), -slope, drop[has]])
-        at = np.concatenate([self._size + squares, columns, switch[has]])
-        shape = len(rows), self._size + len(self._curved)
-        matrix = sparse.csr_array((entries, (np.concatenate([rows, rows, rows[has]]), at)), shape)
+        at = np.concatenate([self._square[squares], self._curved[squares], switch[has]])
+        matrix = sparse.csr_array((entries, (np.concatenate([rows, rows, rows[has]]), at)))
         self.add_rows(matrix, np.where(has, 0, -drop), np.full(len(rows), np.inf))
 
     def _understated(self, x: Array) -> Array:
-        own, program = x[: self._size], self.program
-        squares = (program.shares(own) - program.cost * own)[self._curved]
-        understated: Array = squares - x[self._size : self._size + len(self._curved)]
-        return understated
+        scale = np.append(x, 1.0)[self._switch]
+        return np.asarray(_squares(self._curvature, x[self._curved], scale) - x[self._square])
 
     def refine(self, x: Array) -> bool:
         """Whether any square needed a tangent at x."""
-        program, error = self.program, self._understated(x)
-        scale = np.maximum(np.append(x[: self._size], 1.0)[program.switch[self._curved]], WHOLE)
-        slope_error = np.sqrt(2 * np.maximum(error, 0) * program.curvature[self._curved] / scale)
-        is_coarse = (error > _NOTICEABLE) | (slope_error > program.slope_tolerance)
+        error, scale = self._understated(x), np.maximum(np.append(x, 1.0)[self._switch], WHOLE)
+        slope_error = np.sqrt(2 * np.maximum(error, 0) * self._curvature / scale)
+        is_coarse = (error > _NOTICEABLE) | (slope_error > self.program.slope_tolerance)
         if len(squares := np.flatnonzero(is_coarse & (error > _ROUNDING))):
             self._add_tangents(squares, (x[self._curved] / scale)[squares])
         return bool(len(squares))
@@ -242,7 +276,7 @@ class Outer:
             highs.changeColsBounds(len(fixed[0]), fixed[0].astype(np.int32), fixed[1], fixed[1])
         if start:
             x = start.x.copy()
-            x[self._size : self._size + len(self._curved)] += np.maximum(self._understated(x), 0)
+            x[self._square] += np.maximum(self._understated(x), 0)
             highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
         status = _run(highs, goal.deadline, goal.title)
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):

@@ -1,0 +1,250 @@
+"""Commitment as a user meets it: options, files, the AC network, limits, errors and views."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import openpyxl
+import pytest
+
+import market
+from models.commitment import commitment, hull, search
+from tests.helpers import DATA, cost_slope, invoke, said, two_buses
+
+SEVEN = DATA / "commitment" / "7-relaxed-is-not-hull.json"
+CHEAP = {"id": "cheap", "bus": 1, "p_max_mw": 80, "cost_usd_mwh": 20}
+PEAKER = {"id": "peaker", "bus": 2, "p_min_mw": 40, "p_max_mw": 50, "cost_usd_mwh": 30}
+PEAKER |= {"startup_usd": 500, "off_before_h": 8}
+
+
+def two_units(load_mw=100.0, cheap=None, peaker=None, settings=None, **parts):
+    units = [CHEAP | (cheap or {}), PEAKER | (peaker or {})]
+    settings = {"model": "dc", "commit": True, **(settings or {})}
+    return two_buses(load_mw, generators=units, settings=settings, **parts)
+
+
+def test_each_rule_leaves_its_own_uplift_and_gains_count_it():
+    comparison = market.compare(two_units())
+    assert comparison.prices.loc[2].tolist() == pytest.approx([20, 40, 40])
+    summary = comparison.summary
+    assert summary["make_whole"].tolist() == pytest.approx([900, 100, 100])
+    assert summary["lost_opportunity"].tolist() == pytest.approx([900, 500, 500])
+    assert summary["load_gain"].tolist() == pytest.approx([0, -1200, -1200])
+    gains = comparison.participants.loc["elmp", "gain"].to_dict()
+    assert gains == pytest.approx({"cheap": 1200, "peaker": 0, "L1": -1200}, abs=1e-5)
+    assert not comparison.warnings[1:]
+
+
+def test_loads_share_the_chosen_uplift_by_their_energy():
+    loads = [{"bus": 1, "p_mw": 30}, {"bus": 2, "p_mw": 90}, {"bus": 2, "p_mw": -20}]
+    case = two_units(settings={"uplift": "lost-opportunity"}, loads=loads)
+    uplift = market.clear(case, "convex-hull").uplift
+    assert uplift["received"].tolist() == pytest.approx([400, 100, 0, 0, 0])
+    assert uplift["charge"].tolist() == pytest.approx([0, 0, 125, 375, 0])
+
+
+def test_without_commit_every_unit_is_on_and_the_start_cost_is_named():
+    result = market.clear(two_units(60), commit=False)
+    assert result.objective == pytest.approx(20 * 20 + 40 * 30)
+    assert "is_on" not in result.generators
+    assert said(result, "unless you give --commit: startup_usd, off_before_h")
+    with pytest.raises(market.RuleNotApplicableError, match="--commit"):
+        market.clear(two_units(), "elmp", commit=False)
+    assert "elmp" not in market.compare(two_units(), commit=False).skipped
+
+
+def test_rules_with_their_own_dispatch_and_studies_of_snapshots_refuse():
+    skipped = market.compare(two_units(), ["profit-share", "welfare-share"], model="ac").skipped
+    assert ["commits no units" in reason for reason in skipped.values()] == [True, True]
+    with pytest.raises(market.InputError, match="cannot commit"):
+        market.simulate(two_units())
+    with pytest.raises(market.InputError, match="commit=False"):
+        _ = market.formulate(two_units()).model
+
+
+def test_a_problem_commits_anew_after_an_update():
+    problem = market.formulate(two_units())
+    assert problem.clear().generators["is_on"].tolist() == [True, True]
+    problem.update(two_units(70))
+    assert problem.clear().generators["is_on"].tolist() == [True, False]
+    with pytest.raises(market.InputError, match="only one of the two"):
+        problem.update(two_units(settings={"commit": False}))
+
+
+def test_matpowers_start_up_and_shut_down_costs_count(tmp_path):
+    (file := tmp_path / "two.m").write_text(
+        "function mpc = two\nmpc.version = '2'; mpc.baseMVA = 100;\n"
+        "mpc.bus = [1 3 50 0 0 0 1 1 0 1 1 1.1 0.9]; mpc.branch = zeros(0, 13);\n"
+        "mpc.gen = [1 0 0 0 0 1 100 1 60 10; 1 0 0 0 0 1 100 1 60 10];\n"
+        "mpc.gencost = [2 300 0 2 10 0; 2 0 70 2 40 0];\n"
+    )
+    keys = {"generators.G1.off_before_h": 5}
+    result = market.clear(market.load(file, set=keys), model="dc", commit=True)
+    assert result.generators["switching_cost"].tolist() == [300, 70]
+    assert result.objective == pytest.approx(870)
+    assert said(market.clear(file, model="dc"), "--commit: startup_usd, shutdown_usd")
+    ignoring = market.scenario(network={"case": str(file), "ignore_columns": ["SHUTDOWN"]})
+    result = market.clear(ignoring, model="dc", commit=True)
+    assert result.objective == pytest.approx(500)
+    assert said(result, "G1 is taken to be on before the first period")
+
+
+def test_quadratic_offers_give_the_closed_forms_hull_price():
+    """The unit's least mean cost, 400/p + 10 + p/4, is 30 at 40 MW."""
+    unit = {"p_min_mw": 5, "p_max_mw": 90, "cost_usd_mwh": 10, "cost_usd_mw2h": 0.25}
+    case = two_units(100, peaker=unit | {"startup_usd": 400})
+    for rule in ("elmp", "convex-hull"):
+        result = market.clear(case, rule)
+        assert result.buses["price_p"].tolist() == pytest.approx([30, 30], abs=2e-3)
+        assert result.settlement["lost_opportunity"] == pytest.approx(100, abs=0.01)
+
+
+def weak_line(**peaker):
+    """The far bus sags below its limit unless the unit there is on."""
+    buses = [{"bus": 1, "is_reference": True, "vm_max_pu": 1}, {"bus": 2, "vm_min_pu": 0.97}]
+    loads = [{"bus": 2, "p_mw": 60, "q_mvar": 30}]
+    line, day = {"r_pu": 0.02, "x_pu": 0.1}, {"load_pu": [0.3, 1, 0.3]}
+    return two_units(peaker=peaker, buses=buses, loads=loads, line=line, horizon=day)
+
+
+def test_the_ac_network_forces_on_the_unit_that_it_needs():
+    case = weak_line()
+    assert not market.clear(case).generators.xs("peaker", level="id")["is_on"].any()
+    results = market.compare(case, model="ac").results
+    ac, on_dc = results["lmp"], results["convex-hull"]
+    assert ac.generators.xs("peaker", level="id")["is_forced"].tolist() == [False, True, False]
+    assert (ac.status, ac.details["forced_on"]) == ("feasible", ["peaker"])
+    assert ac.details["forcing_cost"] == pytest.approx(500 + 40 * 10)
+    assert "On because the AC network needs them: peaker" in ac.explain(2, 2)
+    peak = case.configure("horizon", load_pu=[1]).update("generators", "peaker", must_run=True)
+    slope = cost_slope(peak, 2, model="ac", commit=False)
+    assert ac.buses.loc[(2, 2), "lmp_p"] == pytest.approx(slope, abs=1e-4)
+    assert (on_dc.model, on_dc.settlement["lost_opportunity"]) == ("dc", pytest.approx(900))
+    assert said(on_dc, "those of the DC network")
+
+
+def test_an_ac_network_that_no_unit_can_save_gives_no_prices():
+    with pytest.raises(market.InfeasibleError, match="period 2"):
+        market.clear(weak_line(min_down_h=20), model="ac")
+
+
+def test_the_bundled_day_clears_on_both_networks():
+    dc, ac = (market.clear("rts24-commitment", model=model) for model in ("dc", "ac"))
+    assert dc.details["gap"] <= 0.01
+    assert dc.details["bound"] <= dc.objective < ac.objective
+    assert ac.details["forced_on"] == ["G9"]
+    assert (ac.generators.query("~is_on")[["p_mw", "q_mvar", "cost"]].abs() < 1e-6).all(axis=None)
+
+
+def test_an_infeasible_commitment_says_what_must_give():
+    with pytest.raises(market.InfeasibleError, match="short of demand by 10 MW in period 2"):
+        market.clear(two_units(horizon={"load_pu": [1, 1.4]}))
+    with pytest.raises(market.InfeasibleError, match="exceed demand by 10 MW"):
+        market.clear(two_units(30, peaker={"must_run": True}))
+
+
+@pytest.mark.parametrize(
+    ("peaker", "words"),
+    [
+        ({"must_run": True, "min_down_h": 9}, "it must run, but has been off"),
+        ({"on_before_h": 1}, "both on_before_h and off_before_h"),
+        ({"p_initial_mw": 45}, "it was off before"),
+        ({"startup_max_mw": 10}, "an output, and not a ramp"),
+        ({"startup_steps": [(1, 90), (4, 50)]}, "costs that do not fall"),
+        ({"startup_usd": -1}, "negative cost"),
+        ({"cost_higher": [0.01]}, "above quadratic"),
+    ],
+)
+def test_contradictions_are_named(peaker, words):
+    with pytest.raises(market.InputError, match=f"peaker.*{words}"):
+        market.clear(two_units(peaker=peaker))
+
+
+def test_a_schedule_that_breaks_a_rule_gets_no_prices(monkeypatch):
+    found = search.Search.schedule
+    flickers = np.array([[True], [False], [True]])
+    monkeypatch.setattr(
+        search.Search, "schedule", lambda *given: replace(found(*given), is_on=flickers)
+    )
+    case = two_units(peaker={"min_up_h": 2}, horizon={"load_pu": [1, 0.7, 1]})
+    with pytest.raises(market.SolverError, match="peaker breaks its min_up_h in period 2"):
+        market.clear(case)
+
+
+def test_what_a_limit_stops_is_never_called_optimal_or_exact(monkeypatch):
+    with pytest.raises(market.SolverError, match="No commitment was found in"):
+        market.clear("rts24-commitment", time_limit_s=0.001)
+    monkeypatch.setattr(hull, "monotonic", lambda: np.inf)
+    result = market.clear(SEVEN, "convex-hull")
+    assert (result.status, result.details["is_exact"]) == ("time limit", False)
+    assert result.details["hull_value"] < 11639.33 < result.details["hull_upper_bound"]
+    assert said(result, "not exact")
+    found = search.Search.schedule
+    monkeypatch.setattr(
+        commitment.Search,
+        "schedule",
+        lambda *given: replace(found(*given), bound=12000, is_cut_short=True),
+    )
+    result = market.clear(SEVEN)
+    assert (result.status, result.details["bound"]) == ("time limit", 12000)
+    assert said(result, "as low as 12,000.00 $")
+    assert market.sweep(SEVEN, rules=["lmp"]).status == "time limit"
+
+
+@pytest.mark.parametrize(("model", "commit"), [("dc", False), ("dc", True), ("ac", False)])
+def test_storage_at_a_negative_price_takes_its_best_directions(model, commit):
+    """It takes 10 MWh twice and returns 81% of them, all at -20."""
+    case = DATA / "faults" / "negative-price-storage" / "case.toml"
+    result = market.clear(case, model=model, commit=commit)
+    assert result.storage["profit"].sum() == pytest.approx(76, abs=1e-3)
+    assert result.storage[["charge_mw", "discharge_mw"]].min(axis=1).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda data: data.pop("time_periods"), "time_periods is missing"),
+        (lambda data: data["thermal_generators"]["slow"].pop("startup"), "slow: startup is"),
+        (
+            lambda data: data["thermal_generators"]["slow"].update(startup=3),
+            "slow: it is not in PGLib",
+        ),
+        (lambda data: data["demand"].pop(), "demand.p_mw has 3"),
+    ],
+)
+def test_a_broken_pglib_uc_file_is_named(tmp_path, change, words):
+    change(data := json.loads(SEVEN.read_text()))
+    (file := tmp_path / "uc.json").write_text(json.dumps(data))
+    with pytest.raises(market.InputError, match=words):
+        market.clear(file)
+
+
+def test_the_command_line_shows_saves_and_explains_a_commitment(tmp_path):
+    shown = invoke("compare", SEVEN, "--gap", "0", "--time-limit", "60", "--out", tmp_path / "out")
+    assert "make-whole" in shown.stdout
+    assert "500.67" in shown.stdout
+    saved = market.open_result(tmp_path / "out")
+    assert saved.results["lmp"].uplift.loc["slow", "make_whole"] == pytest.approx(340)
+    assert "loss that lmp does not make up: slow" in saved.results["lmp"].explain(1, 4)
+    assert "enters the price: slow (" in saved.results["convex-hull"].explain(1, 4)
+    figures = saved.figures()
+    assert np.array(figures["schedule"].data[0].z).tolist() == [[1, 1, 1, 1], [0, 0, 0, 1]]
+    assert figures["commitment-prices"].data[2].y[2] == pytest.approx(20.4)
+    assert figures["uplift"].data[0].y == pytest.approx([340, 1140, 0])
+    saved.report(tmp_path / "report.xlsx")
+    assert "Uplift" in openpyxl.load_workbook(tmp_path / "report.xlsx").sheetnames
+    assert "Make-whole comes to 340.00 $" in invoke("clear", SEVEN).stdout
+    assert "Make-whole" not in invoke("clear", SEVEN, "--no-commit").stdout
+
+
+def test_bench_gives_a_commitments_bound():
+    (row,) = json.loads(invoke("bench", SEVEN, "--json").stdout)["cases"]
+    assert (row["status"], row["bound"]) == ("optimal", pytest.approx(12140))
+
+
+def test_a_sweep_may_turn_commitment_on_and_off(tmp_path):
+    sweep = market.sweep(two_units(), {"settings.commit": [False, True]})
+    assert sweep.variants["objective"].tolist() == pytest.approx([2400, 2900])
+    assert sweep.summary["make_whole"].dropna().tolist() == pytest.approx([900, 100, 100])
+    sweep.report(tmp_path / "sweep.html")
+    assert "convex-hull" in (tmp_path / "sweep.html").read_text(encoding="utf-8")
