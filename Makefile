@@ -41,6 +41,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python benchmarks/against_other_tools.py
 	$(BIN)/python -m benchmarks.dc
 	$(BIN)/python -m benchmarks.three_phase
+	$(BIN)/python -m benchmarks.commitment
 	$(BIN)/python -m benchmarks.waiting
 	$(BIN)/python benchmarks/snapshots.py
 	$(BIN)/python benchmarks/reliability.py

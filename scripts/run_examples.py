@@ -106,6 +106,7 @@ def examples() -> Iterator[Example]:
         *(f"check {name}" for name in market.cases()),
         "clear case118_ieee --explain 42",
         "clear feeder33-wind --solver pounce",
+        "clear rts24-commitment --model ac",
         "clear case57_ieee",  # from the pglib extra
         "simulate feeder69-wind --rules lmp --samples 20000 --workers 2",
     ]

@@ -124,11 +124,6 @@ class Result(Face):
         return self.table("reserves")
 
     @property
-    def uplift(self) -> pd.DataFrame:
-        """Under a commitment: what each participant is short of, receives and is charged."""
-        return self.table("uplift")
-
-    @property
     def limits(self) -> pd.DataFrame:
         """The limits that bind, with their shadow prices."""
         return self.table("limits")

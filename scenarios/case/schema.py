@@ -90,7 +90,7 @@ _COMMITMENT = (
     _number("min_up_h", "h", 0.0, "Commitment: least time on after a start", least=0),
     _number("min_down_h", "h", 0.0, "Commitment: least time off after a stop", least=0),
     _number("startup_usd", "$", 0.0, "Commitment: cost of a start"),
-    Column("startup_steps", "points", "h, $", (), "Commitment: more, by the least time off"),
+    Column("startup_steps", "points", "h, $", (), "Commitment: further cost, by hours off"),
     _number("shutdown_usd", "$", 0.0, "Commitment: cost of a stop"),
     _ceiling("startup_max_mw", "MW", inf, "Commitment: most output in its first period on"),
     _ceiling("shutdown_max_mw", "MW", inf, "Commitment: most output in its last period on"),

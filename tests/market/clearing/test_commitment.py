@@ -38,7 +38,7 @@ def test_each_rule_leaves_its_own_uplift_and_gains_count_it():
 def test_loads_share_the_chosen_uplift_by_their_energy():
     loads = [{"bus": 1, "p_mw": 30}, {"bus": 2, "p_mw": 90}, {"bus": 2, "p_mw": -20}]
     case = two_units(settings={"uplift": "lost-opportunity"}, loads=loads)
-    uplift = market.clear(case, "convex-hull").uplift
+    uplift = market.clear(case, "convex-hull").table("uplift")
     assert uplift["received"].tolist() == pytest.approx([400, 100, 0, 0, 0])
     assert uplift["charge"].tolist() == pytest.approx([0, 0, 125, 375, 0])
 
@@ -224,7 +224,7 @@ def test_the_command_line_shows_saves_and_explains_a_commitment(tmp_path):
     assert "make-whole" in shown.stdout
     assert "500.67" in shown.stdout
     saved = market.open_result(tmp_path / "out")
-    assert saved.results["lmp"].uplift.loc["slow", "make_whole"] == pytest.approx(340)
+    assert saved.results["lmp"].table("uplift").loc["slow", "make_whole"] == pytest.approx(340)
     assert "loss that lmp does not make up: slow" in saved.results["lmp"].explain(1, 4)
     assert "enters the price: slow (" in saved.results["convex-hull"].explain(1, 4)
     figures = saved.figures()

@@ -36,7 +36,9 @@ def test_schedule_prices_and_uplift(file):
         prices = result.buses["price_p"].tolist()
         assert prices == pytest.approx(by_period(expected["energy_price"]), abs=1e-4)
         for unit, money in expected["units"].items():
-            assert result.uplift.loc[unit, list(money)].to_dict() == pytest.approx(money, abs=0.01)
+            assert result.table("uplift").loc[unit, list(money)].to_dict() == pytest.approx(
+                money, abs=0.01
+            )
         totals = {
             "load_payments": expected["load_payment"],
             "surplus": expected["congestion_rent"],
