@@ -12,7 +12,7 @@ from market.document import Document
 from market.pricing.legs import by_participant
 from market.pricing.protocol import Clearing, Outcome, PricingRule
 from market.pricing.settlement import Settlement, checked_outcome, settle
-from market.pricing.uplift import require_certificate, uplift_table, uplift_totals
+from market.pricing.uplift import require_certificate, uplift_table, uplift_totals, uplift_warnings
 from market.remarks.losers import loser_warnings
 from market.remarks.slips import naming_slips, slips
 from market.remarks.unused import Run, unused_inputs
@@ -47,7 +47,8 @@ def price_by(rule: PricingRule, clearing: Clearing) -> Document:
     totals = {name: float(values.sum()) for name, values in money.items()}
     money_unit = case.currency if case.horizon.is_stated else f"{case.currency}/h"
     if solution.commitment:
-        tables["uplift"], losers = uplift_table(solution, outcome, settlement), []
+        tables["uplift"] = uplift_table(solution, outcome, settlement)
+        losers = uplift_warnings(tables["uplift"], money_unit)
         totals |= uplift_totals(tables["uplift"], outcome)
         require_certificate(solution, outcome, totals)
     else:

@@ -7,6 +7,8 @@ import numpy as np
 from market.pricing.protocol import Outcome
 from market.pricing.settlement import ROLES, Settlement
 from models.commitment.opportunity import lost_opportunity
+from models.fleet import cannot_switch
+from models.network import Network
 from models.solution import Solution
 from scenarios.case.table import Array, Table, divided
 from scenarios.errors import SolverError, listing
@@ -28,9 +30,7 @@ def uplift_table(solution: Solution, outcome: Outcome, settlement: Settlement) -
     for name, role in ROLES.items():
         rows, profit = network.tables[name], total(money[name]["profit"])
         first, loss = rows.take(rows["copy"] == 0), np.fmax(-profit, 0)
-        if name == "storage":  # what it must end with is its own to buy
-            must_fill = first["energy_final_mwh"] > first["energy_initial_mwh"]
-            loss = np.where(must_fill, np.minimum(loss, lost[name]), loss)
+        loss = np.where(_has_no_choice(network, name), np.minimum(loss, lost[name]), loss)
         drawn_mw = solution.tables[name]["p_mw"].clip(0) if name == "loads" else 0
         parts.append(
             Table({"id": first.ids}).with_columns(
@@ -47,6 +47,20 @@ def uplift_table(solution: Solution, outcome: Outcome, settlement: Settlement) -
     charge = received.sum() * divided(drawn_mwh, drawn_mwh.sum(), 0)
     kept = table.select(name for name, _ in table.items() if name != "charge")
     return kept.with_columns(received=received, charge=charge)
+
+
+def _has_no_choice(network: Network, name: str) -> Array | bool:
+    """Its loss is its own, and no commitment's: the substation's, or a store's that must fill."""
+    if name == "storage":
+        first = network.storage.take(network.storage["copy"] == 0)
+        return np.asarray(first["energy_final_mwh"] > first["energy_initial_mwh"])
+    return name == "generators" and cannot_switch(network)
+
+
+def uplift_warnings(table: Table, currency: str) -> list[str]:
+    if (unpaid := table["received"].sum()) < 0.005 or table["charge"].any():
+        return []
+    return [f"No load draws energy, so nobody is charged the uplift of {unpaid:,.2f} {currency}."]
 
 
 def _turnover(settlement: Settlement) -> float:

@@ -40,6 +40,11 @@ class Comparison(Face):
         return dict(self._results)
 
     @property
+    def status(self) -> str:
+        """The weakest of its results'."""
+        return str(self._figure("status"))
+
+    @property
     def skipped(self) -> dict[str, str]:
         """The rules that cannot apply, each with the reason."""
         return dict(self._figure("skipped"))

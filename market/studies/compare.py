@@ -111,9 +111,10 @@ def _against_lmp(result: Document, lmp: Document) -> tuple[Table, Table, Table]:
     )
     table = result.tables["buses"]
     buses = table.select(name for name in ("bus", "period", "price_p", "price_q") if name in table)
+    marginal = lmp.tables["buses"] if "uplift" in own else table
     buses = buses.with_columns(
-        price_p_less_lmp=table["price_p"] - table["lmp_p"],
-        price_q_less_lmp=table["price_q"] - table["lmp_q"],
+        price_p_less_lmp=table["price_p"] - marginal["lmp_p"],
+        price_q_less_lmp=table["price_q"] - marginal["lmp_q"],
         rule=result.figures["pricing"],
     )
     money, prices = result.figures["settlement"], table["price_p"][~np.isnan(table["price_p"])]

@@ -56,7 +56,7 @@ def commitment_reasons(clearing: Document, units: Table, island: set[Any]) -> It
         )
     if units["is_forced"].any():
         forced = listing(units.ids[units["is_forced"]], most=4)
-        yield f"On because the AC network needs them: {forced}."
+        yield f"Forced on for the AC network: {forced}."
     share = units["share_on"] if "share_on" in units else np.zeros(len(units))
     if len(partly := np.flatnonzero((share > _PART) & (share < 1 - _PART))):
         names = (f"{units.ids[at]} ({share[at]:.0%})" for at in partly)

@@ -50,7 +50,9 @@ def explain(clearing: Document, bus: object, period: int | None) -> str:
     if np.isnan(row["lmp_p"]):
         return f"{where} has no price: no generator can reach it."
     over_states = figures["pricing"] == "welfare-share"
-    lines = [f"{where}: the {'expected ' * over_states}LMP is {row['lmp_p']:z.4f} {currency}/MWh."]
+    kind = "expected " * over_states
+    kind += "DC network's " * (is_committed(clearing) and figures["redispatched"])
+    lines = [f"{where}: the {kind}LMP is {row['lmp_p']:z.4f} {currency}/MWh."]
     if over_states and not np.isnan(row["ideal_price"]):
         lines.append(
             f"{row['ideal_price']:.4f} {currency}/MWh would give those who trade here their "

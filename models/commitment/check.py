@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from models.fleet import was_off
+from models.fleet import cannot_switch, was_off
 from models.network import Network
 from models.violations import TOLERANCE_PU
 from scenarios.case.table import Array, Table
@@ -17,9 +17,10 @@ from scenarios.case.table import Array, Table
 def schedule_faults(network: Network, is_on: Array, state: Table) -> Iterator[str]:
     """`network` is as the case states it, and `is_on` and `state` are by row of its generators."""
     units, hours = network.generators, float(network.hours[0])
-    rows = np.arange(len(units)).reshape(network.copies, -1)
+    rows = np.arange(len(units)).reshape(network.copies, -1)[:, ~cannot_switch(network)]
+    first = units.take(rows[0])
     stated = {name: own[rows] for name, own in units.items()}
-    on, output, began_off = is_on[rows], state["p_mw"][rows], was_off(units)[rows[0]]
+    on, output, began_off = is_on[rows], state["p_mw"][rows], was_off(first)
     up, down = (
         state[name][rows] if name in state else 0 * output
         for name in ("reserve_up_mw", "reserve_down_mw")
@@ -52,14 +53,14 @@ def schedule_faults(network: Network, is_on: Array, state: Table) -> Iterator[st
     }
     for words, (applies, excess_mw) in excesses.items():
         for period, unit in np.argwhere(applies & (excess_mw > TOLERANCE_PU * network.base_mva)):
-            yield f"{units.ids[unit]} {words}{network.in_period(period)}"
+            yield f"{first.ids[unit]} {words}{network.in_period(period)}"
     for unit in np.flatnonzero((starts | stops).any(axis=0)):
         name = "off_before_h" if began_off[unit] else "on_before_h"
-        lasted_h, period = np.nan_to_num(units[name][unit], nan=np.inf) - hours, -1
+        lasted_h, period = np.nan_to_num(first[name][unit], nan=np.inf) - hours, -1
         spans = [(own, len([*run])) for own, run in groupby([not began_off[unit], *on[:, unit]])]
         for is_running, length in spans[:-1]:
             period, way = period + length, "up" if is_running else "down"
-            is_short = lasted_h + length * hours < units[f"min_{way}_h"][unit] - 1e-9
+            is_short = lasted_h + length * hours < first[f"min_{way}_h"][unit] - 1e-9
             if is_short and not is_out[period, unit]:
-                yield f"{units.ids[unit]} breaks its min_{way}_h{network.in_period(period)}"
+                yield f"{first.ids[unit]} breaks its min_{way}_h{network.in_period(period)}"
             lasted_h = 0.0

@@ -15,7 +15,7 @@ from models.commitment.check import schedule_faults
 from models.commitment.held import held_network
 from models.commitment.hull import Pricing, hull_prices
 from models.commitment.program import CommitmentProgram
-from models.commitment.repair import lacking
+from models.commitment.repair import repaired
 from models.commitment.search import NO_GAP, Schedule, Search, gap_of
 from models.commitment.shortfalls import no_commitment
 from models.commitment.traders import Traders
@@ -27,9 +27,8 @@ from models.nlp.solve import SolverChoice
 from models.opf.engine import Opf
 from models.opf.rounds import Directions, solve_in_rounds
 from models.solution import ModelName, Solution
-from scenarios.errors import SolverError, listing
+from scenarios.errors import InfeasibleError, SolverError, listing
 
-_MOST_REPAIRS = 5
 # Of the cost: by more than this, a dispatch cannot be cheaper than its bound.
 _ROUNDING = 1e-6
 
@@ -42,6 +41,18 @@ def highs_errors() -> Iterator[None]:
         raise SolverError(f"HiGHS failed ({error}), so there are no prices.") from None
 
 
+@contextmanager
+def _ac_errors() -> Iterator[None]:
+    try:
+        yield
+    except InfeasibleError as error:
+        tried = (
+            "We found no commitment that the AC network can carry, though one may exist: try "
+            "must_run on units near the trouble. With the last that we tried: "
+        )
+        raise InfeasibleError(tried + error.args[0], error.shortfalls) from None
+
+
 class Commitment:
     """Making one commits the units. `forced` marks the spells that the AC network has on."""
 
@@ -52,13 +63,15 @@ class Commitment:
         self.fleet = Fleet.of(network)
         self.program = CommitmentProgram(self.fleet)
         self._build_s = perf_counter() - started
-        self._goal = Goal(self._settings.gap, deadline=monotonic() + self._settings.time_limit_s)
         self.forced = np.zeros(self.fleet.rows.shape, dtype=bool)
         try:
             with highs_errors():
                 self._first = self.schedule = self._commit()
                 if model == "ac":
-                    self._repair()
+                    with _ac_errors():
+                        self.schedule, self.forced = repaired(
+                            self.program, self._first, self._goal, choice
+                        )
         except TimeUpError:
             raise SolverError(
                 f"No commitment was found in {self._settings.time_limit_s:g} s, so there are no "
@@ -68,9 +81,13 @@ class Commitment:
             report_activity("")
         self._search_s = perf_counter() - started - self._build_s
 
+    def _goal(self) -> Goal:
+        """Each search has the whole time limit."""
+        return Goal(self._settings.gap, deadline=monotonic() + self._settings.time_limit_s)
+
     def _commit(self) -> Schedule:
-        search = Search(self.program, self._goal)
-        if relaxed := search.relaxed(self._goal.deadline):
+        search = Search(self.program, self._goal())
+        if relaxed := search.relaxed():
             duals, on = (
                 relaxed.duals[: len(self.program.mixed.lower)],
                 relaxed.x[self.program.status],
@@ -78,23 +95,7 @@ class Commitment:
             self.relaxed = Pricing(duals, on, relaxed.bound, relaxed.cost)
             if schedule := search.schedule(relaxed):
                 return schedule
-        raise no_commitment(self.program, monotonic() + self._settings.time_limit_s)
-
-    def _repair(self) -> None:
-        """If this does not serve, the AC dispatch will say what must give."""
-        kept = self.forced.copy()
-        for _ in range(_MOST_REPAIRS):
-            report_activity("trying the commitment on the AC network")
-            if not (needed := lacking(self.fleet, self.schedule.is_on, self._choice)).any():
-                return
-            kept |= needed | (self.schedule.is_on & needed.any(axis=1, keepdims=True))
-            goal = replace(self._goal, deadline=monotonic() + self._settings.time_limit_s)
-            search = Search(self.program, goal, kept)
-            if not (
-                (relaxed := search.relaxed(goal.deadline)) and (found := search.schedule(relaxed))
-            ):
-                return
-            self.schedule, self.forced = found, self.forced | needed
+        raise no_commitment(self.program, self._goal().deadline)
 
     @cached_property
     def traders(self) -> Traders:
@@ -102,7 +103,7 @@ class Commitment:
 
     @cached_property
     def hull(self) -> Pricing:
-        deadline = monotonic() + self._settings.time_limit_s
+        deadline = self._goal().deadline
         with highs_errors():
             return hull_prices(self.program, self.traders, self.relaxed, self._first.cost, deadline)
 
@@ -112,7 +113,10 @@ class Commitment:
 
     @cached_property
     def solution(self) -> Solution:
-        return self.dc_solution if self._model == "dc" else self._dispatched("ac")
+        if self._model == "dc":
+            return self.dc_solution
+        with _ac_errors():
+            return self._dispatched("ac")
 
     def _dispatched(self, model: ModelName) -> Solution:
         schedule, network = self.schedule, held_network(self.fleet, self.schedule.is_on)
@@ -123,10 +127,13 @@ class Commitment:
             raise SolverError(
                 f"The schedule fails our check, so there are no prices: {listing(faults, 3)}."
             )
-        bound, cost = self._first.bound, solution.objective if model == "dc" else schedule.cost
+        bound, cost = self._first.bound, (solution if model == "dc" else self.dc_solution).objective
         if cost < bound - _ROUNDING * abs(bound) - 1e-3:
             raise SolverError("The dispatch costs less than its bound, so neither can be trusted.")
-        figures = {"gap": gap_of(cost, bound), "bound": min(bound, cost)}
+        figures: dict[str, Any] = {"gap": gap_of(cost, bound), "bound": min(bound, cost)}
+        if self._model == "ac":
+            ids = self.fleet.first.ids[self.forced.any(axis=0)].tolist()
+            figures |= {"forced_on": ids, "forcing_cost": (cost - self._first.cost) * bool(ids)}
         is_forced = np.isin(np.arange(len(state)), self.fleet.rows[self.forced])
         state = state.with_columns(
             is_on=is_on, is_forced=is_forced, switching_cost=network.generators["switching_usd"]
@@ -137,7 +144,7 @@ class Commitment:
         return replace(
             solution,
             tables={**solution.tables, "generators": state},
-            details={**solution.details, **figures, **self._forcing()},
+            details={**solution.details, **figures},
             warnings=(*solution.warnings, *self._warnings(figures)),
             timings=timings,
             status=self._status(figures["gap"], model),
@@ -147,17 +154,11 @@ class Commitment:
     def _status(self, gap: float, model: ModelName) -> str:
         if self._first.is_cut_short or self.schedule.is_cut_short:
             return "time limit"
-        if model == "ac" or self.forced.any():
+        if model == "ac" or self.schedule is not self._first:
             return "feasible"
         return "optimal" if gap <= 10 * NO_GAP else "within gap"
 
-    def _forcing(self) -> dict[str, Any]:
-        if self._model == "dc":
-            return {}
-        ids = self.fleet.first.ids[self.forced.any(axis=0)]
-        return {"forced_on": ids.tolist(), "forcing_cost": self.schedule.cost - self._first.cost}
-
-    def _warnings(self, figures: Mapping[str, float]) -> Iterator[str]:
+    def _warnings(self, figures: Mapping[str, Any]) -> Iterator[str]:
         currency = self.fleet.network.currency
         if self._first.is_cut_short or self.schedule.is_cut_short:
             yield (
@@ -165,11 +166,10 @@ class Commitment:
                 f"low as {figures['bound']:,.2f} {currency}, {figures['gap']:.2%} less."
             )
         if self.forced.any():
-            forcing = self._forcing()
             yield (
-                f"The AC network needs {listing(forcing['forced_on'])} on, for "
-                f"{self.forced.sum() * self.fleet.hours:g} unit-hours. On the DC network that "
-                f"costs {forcing['forcing_cost']:,.2f} {currency} more."
+                f"The AC network has {listing(figures['forced_on'])} forced on, for "
+                f"{self.forced.sum() * self.fleet.hours:g} h in all. On the DC network that "
+                f"costs {figures['forcing_cost']:,.2f} {currency} more."
             )
         first = self.fleet.first
         is_unknown = (
@@ -178,6 +178,6 @@ class Commitment:
         has_start_cost = (first["startup_usd"] > 0) | first["startup_steps"].astype(bool)
         if len(ids := first.ids[is_unknown & has_start_cost]):
             yield (
-                f"{listing(ids)} is taken to be on before the first period, and pays for no start "
-                "there. Give on_before_h or off_before_h."
+                f"Taken to be on before the first period, and so to pay for no start there: "
+                f"{listing(ids)}. Give on_before_h or off_before_h."
             )

@@ -22,7 +22,6 @@ def best_directions(network: Network) -> Directions | None:
         return None
     goal = Goal(deadline=monotonic() + min(network.settings.time_limit_s, _MOST_SECONDS))
     with suppress(TimeUpError, HighsError):
-        search = Search(CommitmentProgram(Fleet.of(network, commits=False)), goal)
-        if (relaxed := search.relaxed(goal.deadline)) and (found := search.schedule(relaxed)):
+        if found := Search(CommitmentProgram(Fleet.of(network, commits=False)), goal).solved():
             return Directions(found.fills, found.trades, not found.is_cut_short)
     return None

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from models.commitment.program import CommitmentProgram
 from models.nlp.activity import report_activity
@@ -35,16 +36,30 @@ class Schedule:
     is_cut_short: bool
 
 
-class Search:
-    """`forced` marks the spells that must be on. None stands for "nothing is feasible"."""
+@dataclass(frozen=True)
+class Demands:
+    """What is asked of a schedule beyond the model: spells `kept` on, and matrix @ x ≥ least."""
 
-    def __init__(self, program: CommitmentProgram, goal: Goal, forced: Array | None = None) -> None:
+    kept: Array
+    matrix: sparse.csr_array
+    least: Array
+
+    @classmethod
+    def none(cls, program: CommitmentProgram) -> Demands:
+        no_rows = sparse.csr_array((0, len(program.mixed.cost)))
+        return cls(np.zeros(program.status.shape, dtype=bool), no_rows, np.zeros(0))
+
+
+class Search:
+    """An answer of None says that nothing is feasible."""
+
+    def __init__(
+        self, program: CommitmentProgram, goal: Goal, demands: Demands | None = None
+    ) -> None:
         self._program, self._goal, self._status = program, goal, program.status.ravel()
+        self._demands = demands or Demands.none(program)
         lower, upper = program.fleet.status_bounds
-        self._bounds = (
-            1.0 * (lower if forced is None else lower | forced).ravel(),
-            1.0 * upper.ravel(),
-        )
+        self._bounds = 1.0 * (lower | self._demands.kept).ravel(), 1.0 * upper.ravel()
         self._has_directions = False
         self._start()
 
@@ -52,10 +67,15 @@ class Search:
         program = self._program
         self._outer = Outer(program.with_directions if self._has_directions else program.mixed)
         self._outer.set_bounds(self._status, *self._bounds)
+        if len(least := self._demands.least):
+            self._outer.add_rows(self._demands.matrix, least, np.full(len(least), np.inf))
 
-    def relaxed(self, deadline: float) -> Answer | None:
+    def solved(self) -> Schedule | None:
+        return self.schedule(relaxed) if (relaxed := self.relaxed()) else None
+
+    def relaxed(self) -> Answer | None:
         report_activity("relaxing the commitment")
-        while (found := self._outer.relaxed(deadline)) and self._program.secure(
+        while (found := self._outer.relaxed(self._goal.deadline)) and self._program.secure(
             found.x, _NEAR_RATING
         ):
             self._start()

@@ -16,7 +16,7 @@ from scenarios.errors import InfeasibleError, Shortfall, listing
 
 # A reserve gives way before a load does.
 _RESERVE_WEIGHT = 0.1
-_HEADLINE = "The market is infeasible: no commitment meets every limit."
+_HEADLINE = "The market is infeasible: no commitment meets every limit on the DC network."
 
 
 def no_commitment(program: CommitmentProgram, deadline: float) -> InfeasibleError:

@@ -24,7 +24,7 @@ def clearing_faults(network: Network, model: str) -> list[Fault]:
     faults = [
         *faults_where("generators", units, unpriced, "cost_usd_mwh", "it has no offer", remedy)
     ]
-    faults += commitment_faults(network) if network.settings.commit else ()
+    faults += commitment_faults(network) if network.settings.commit and len(units) else ()
     if network.wiring:
         return _on_three_phases(network, model, faults)
     if model == "dc" or network.settings.commit:

@@ -30,7 +30,7 @@ _EXPECTED = {
     "flag": "true or false",
     "number": "a number",
     "numbers": "a list of numbers",
-    "points": "a list of [power, $/h] pairs",
+    "points": "a list of pairs, such as [power, $/h] or [hours off, $]",
 }
 
 

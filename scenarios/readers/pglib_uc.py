@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from math import inf
@@ -18,7 +19,7 @@ from scenarios.errors import InputError, listing
 from scenarios.readers.text import read_text
 
 Row = dict[str, Any]
-_ONE_BUS = 1
+_ONE_BUS, _ROUNDING_MW = 1, 1e-6
 _COLUMNS = {
     "must_run": "must_run",
     "power_output_minimum": "p_min_mw",
@@ -34,14 +35,8 @@ _KEYS = {
     *_COLUMNS,
     *("power_output_t0", "unit_on_t0", "time_up_t0", "time_down_t0", "startup"),
     *("piecewise_production", "name", "bus", "cost_usd_mw2h"),
-    *(
-        "time_periods",
-        "demand",
-        "reserves",
-        "thermal_generators",
-        "renewable_generators",
-        "network",
-    ),
+    *("time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"),
+    *("network", "buses", "branches", "from", "to", "x", "rating_mw"),
 }
 
 
@@ -60,9 +55,15 @@ def _reading(place: str) -> Iterator[None]:
         raise InputError.at(place, f"it is not in PGLib-UC's format ({error})", remedy) from None
 
 
+def _without_repeats(pairs: list[tuple[str, Any]]) -> Row:
+    if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
+        raise ValueError(f"{repeated[0]} is given twice")
+    return dict(pairs)
+
+
 def read_pglib_uc(path: Path) -> Case:
     with _reading(path.name):
-        data = json.loads(read_text(path).content)
+        data = json.loads(read_text(path).content, object_pairs_hook=_without_repeats)
         network = data.get("network") or {"buses": [_ONE_BUS], "demand": {_ONE_BUS: data["demand"]}}
         buses, thermal = network["buses"], data["thermal_generators"]
         renewable = data.get("renewable_generators") or {}
@@ -80,7 +81,13 @@ def read_pglib_uc(path: Path) -> Case:
             | {"rating_mva": own.get("rating_mw")}
             for id_, own in network.get("branches", {}).items()
         ]
-        stated = [data, *thermal.values(), *renewable.values()]
+        stated = [
+            data,
+            network,
+            *network.get("branches", {}).values(),
+            *thermal.values(),
+            *renewable.values(),
+        ]
         unknown = sorted({key for own in stated for key in own} - _KEYS)
         horizon = {
             "steps": data["time_periods"],
@@ -116,18 +123,19 @@ def read_pglib_uc(path: Path) -> Case:
 
 
 def _thermal(unit: Mapping[str, Any]) -> Row:
-    """The first point is the cost at the minimum output, even where rounding has moved it."""
     row = {ours: unit[theirs] for theirs, ours in _COLUMNS.items()}
-    (first_mw, first_usd_h), *rest = (
-        (own["mw"], own["cost"]) for own in unit["piecewise_production"]
-    )
-    points = [
-        (mw - first_mw + row["p_min_mw"], usd) for mw, usd in [(first_mw, first_usd_h), *rest]
-    ]
-    row |= {"cost_points": points} if rest else {"cost_usd_h": first_usd_h, "cost_usd_mwh": 0}
-    if unit["unit_on_t0"]:
-        row |= {"on_before_h": unit["time_up_t0"], "p_initial_mw": unit["power_output_t0"]}
+    points = [(own["mw"], own["cost"]) for own in unit["piecewise_production"]]
+    if len(points) > 1:
+        row["cost_points"] = points
+    elif row["p_max_mw"] - row["p_min_mw"] > _ROUNDING_MW:
+        raise ValueError("piecewise_production needs two points for a range of outputs")
     else:
-        row["off_before_h"] = unit["time_down_t0"]
+        row |= {"cost_usd_h": points[0][1], "cost_usd_mwh": 0}
+    if (was_on := unit["unit_on_t0"]) not in (0, 1):
+        raise ValueError(f"unit_on_t0 is {was_on!r}, and not 0 or 1")
+    if (before_h := unit[name := "time_up_t0" if was_on else "time_down_t0"]) is None:
+        raise KeyError(name)
+    row["on_before_h" if was_on else "off_before_h"] = before_h
+    row["p_initial_mw"] = unit["power_output_t0"] if was_on else unit.get("power_output_t0") or None
     steps = [(own["lag"], own["cost"]) for own in unit["startup"]]
     return row | {"startup_steps": steps, "cost_usd_mw2h": unit.get("cost_usd_mw2h")}

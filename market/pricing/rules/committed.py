@@ -14,7 +14,7 @@ from scenarios.errors import RuleNotApplicableError
 
 _ON_DC = (
     "Its prices and its dispatch are those of the DC network, without losses, for the commitment "
-    "that the AC network needs."
+    "that the AC network has."
 )
 
 

@@ -86,7 +86,7 @@ def test_matpowers_start_up_and_shut_down_costs_count(tmp_path):
     ignoring = market.scenario(network={"case": str(file), "ignore_columns": ["SHUTDOWN"]})
     result = market.clear(ignoring, model="dc", commit=True)
     assert result.objective == pytest.approx(500)
-    assert said(result, "G1 is taken to be on before the first period")
+    assert said(result, "pay for no start there: G1")
 
 
 def test_quadratic_offers_give_the_closed_forms_hull_price():
@@ -110,16 +110,19 @@ def weak_line(**peaker):
 def test_the_ac_network_forces_on_the_unit_that_it_needs():
     case = weak_line()
     assert not market.clear(case).generators.xs("peaker", level="id")["is_on"].any()
-    results = market.compare(case, model="ac").results
+    results = (comparison := market.compare(case, model="ac")).results
     ac, on_dc = results["lmp"], results["convex-hull"]
     assert ac.generators.xs("peaker", level="id")["is_forced"].tolist() == [False, True, False]
     assert (ac.status, ac.details["forced_on"]) == ("feasible", ["peaker"])
     assert ac.details["forcing_cost"] == pytest.approx(500 + 40 * 10)
-    assert "On because the AC network needs them: peaker" in ac.explain(2, 2)
+    assert "Forced on for the AC network: peaker" in ac.explain(2, 2)
     peak = case.configure("horizon", load_pu=[1]).update("generators", "peaker", must_run=True)
     slope = cost_slope(peak, 2, model="ac", commit=False)
     assert ac.buses.loc[(2, 2), "lmp_p"] == pytest.approx(slope, abs=1e-4)
     assert (on_dc.model, on_dc.settlement["lost_opportunity"]) == ("dc", pytest.approx(900))
+    less_lmp = comparison.buses.loc[("elmp", 2, 2), "price_p_less_lmp"]
+    assert less_lmp == pytest.approx(20 - slope, abs=1e-4)
+    assert "the DC network's LMP is 20.0" in on_dc.explain(2, 2)
     assert said(on_dc, "those of the DC network")
 
 
@@ -128,11 +131,69 @@ def test_an_ac_network_that_no_unit_can_save_gives_no_prices():
         market.clear(weak_line(min_down_h=20), model="ac")
 
 
+def idle(id_, least, most, **cells):
+    unit = {"id": id_, "bus": 2, "p_min_mw": least, "p_max_mw": most, "cost_usd_mwh": 30}
+    return unit | {"off_before_h": 8} | cells
+
+
+DEAR_START = {"startup_usd": 50_000}
+SMALL = idle("small", 1, 5)
+
+
+@pytest.mark.parametrize(
+    ("units", "parts", "forced"),
+    [
+        ([idle("big", 150, 300), SMALL], {}, ["small"]),
+        ([idle("big", 150, 300), SMALL | {"bus": 1, "cost_usd_mwh": 9e3}], {}, ["small"]),
+        ([idle("big", 50, 90, **DEAR_START), SMALL], {}, ["small"]),
+        ([idle("big", 50, 90, **DEAR_START), SMALL | {"bus": 1}], {}, ["small"]),
+        ([idle("slow", 0.2, 50, ramp_up_mw_h=0.5)], {"horizon": {"load_pu": [0.5, 1]}}, ["slow"]),
+        (
+            [idle(f"U{n}", 0.1, 0.13, cost_usd_h=n) for n in range(9)],
+            {},
+            [f"U{n}" for n in range(7)],
+        ),
+        ([SMALL | DEAR_START], {"settings": {"voll_usd_mwh": 1000}}, []),
+        (
+            [SMALL, {"bus": 1, "p_max_mw": 0.1, "cost_usd_mwh": 900}],
+            {"settings": {"voll_usd_mwh": 1000}},
+            ["small"],
+        ),
+    ],
+)
+def test_losses_are_made_up_by_the_units_that_cost_least(units, parts, forced):
+    """The line loses about 1.8 MW, of which the first unit can give 1."""
+    units = [{"bus": 1, "p_max_mw": 101, "cost_usd_mwh": 20}, *units]
+    case = two_buses(line={"r_pu": 0.022}, generators=units, **parts)
+    assert market.clear(case, model="ac", commit=True).details["forced_on"] == forced
+
+
+def test_a_unit_that_is_always_on_is_neither_checked_nor_made_whole():
+    grid = {"p_max_mw": np.inf, "cost_usd_h": 50, "off_before_h": 1, "min_down_h": 5}
+    result = market.clear(two_units(cheap=grid))
+    assert (result.objective, result.settlement["make_whole"]) == pytest.approx((2050, 0))
+    assert said(result, "minimum below 0: min_down_h, off_before_h")
+
+
+def test_uplift_that_no_load_can_pay_is_named():
+    case = two_units(0, peaker={"off_before_h": None, "on_before_h": 1, "shutdown_usd": 77})
+    assert said(market.clear(case), "nobody is charged the uplift of 77.00")
+
+
+def test_headers_of_a_table_of_units_are_read_as_people_write_them(tmp_path):
+    (tmp_path / "units.csv").write_text(
+        "id,Start-up cost ($),Shutdown cost ($),Min up time (h),Min down (h)\nG2,500,7,3,2\n"
+    )
+    case = market.scenario(network={"case": "case5_pjm"}, generators=str(tmp_path / "units.csv"))
+    columns = ["startup_usd", "shutdown_usd", "min_up_h", "min_down_h"]
+    assert case.generators.loc["G2", columns].tolist() == [500, 7, 3, 2]
+
+
 def test_the_bundled_day_clears_on_both_networks():
     dc, ac = (market.clear("rts24-commitment", model=model) for model in ("dc", "ac"))
     assert dc.details["gap"] <= 0.01
     assert dc.details["bound"] <= dc.objective < ac.objective
-    assert ac.details["forced_on"] == ["G9"]
+    assert set(ac.generators.query("is_forced")["bus"]) == {7}
     assert (ac.generators.query("~is_on")[["p_mw", "q_mvar", "cost"]].abs() < 1e-6).all(axis=None)
 
 
@@ -209,14 +270,25 @@ def test_storage_at_a_negative_price_takes_its_best_directions(model, commit):
             lambda data: data["thermal_generators"]["slow"].update(startup=3),
             "slow: it is not in PGLib",
         ),
+        (lambda data: data["thermal_generators"]["slow"].update(unit_on_t0="0"), "not 0 or 1"),
+        (lambda data: data["thermal_generators"]["slow"].update(power_output_t0=5), "was off"),
+        (lambda data: data["thermal_generators"]["slow"]["piecewise_production"].pop(), "two p"),
+        (lambda data: data["thermal_generators"].clear(), "cut off"),
         (lambda data: data["demand"].pop(), "demand.p_mw has 3"),
     ],
 )
 def test_a_broken_pglib_uc_file_is_named(tmp_path, change, words):
     change(data := json.loads(SEVEN.read_text()))
     (file := tmp_path / "uc.json").write_text(json.dumps(data))
-    with pytest.raises(market.InputError, match=words):
+    with pytest.raises(market.MarketError, match=words):
         market.clear(file)
+
+
+def test_a_pglib_uc_curve_may_begin_below_the_minimum(tmp_path):
+    data = json.loads(SEVEN.read_text())
+    data["thermal_generators"]["slow"]["piecewise_production"].insert(0, {"mw": 0, "cost": 900})
+    (file := tmp_path / "uc.json").write_text(json.dumps(data))
+    assert market.clear(file).objective == pytest.approx(12140)
 
 
 def test_the_command_line_shows_saves_and_explains_a_commitment(tmp_path):

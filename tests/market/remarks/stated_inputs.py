@@ -307,12 +307,9 @@ COMMITMENT = {
     "generators.shutdown_max_mw": Entry(5, DEAR | {"generators.p_initial_mw": 30}),
     "settings.uplift": Entry("lost-opportunity", DEAR | {"generators.must_run": True}),
 }
-# The limits of a search tell only on cases that are too large for this walk.
-SEARCH = {
-    "settings.commit": Entry(True, DEAR),
-    "settings.gap": Entry(0.1),
-    "settings.time_limit_s": Entry(9),
-}
+COMMITS = {"settings.commit": Entry(True, DEAR)}
+# They tell only in a longer search, as the tests of commitment show, and are else named.
+SEARCH = {"settings.gap": 0.1, "settings.time_limit_s": 9}
 
 DAY = [0.5 + hour / 48 for hour in range(24)]
 WEATHER = pd.DataFrame(

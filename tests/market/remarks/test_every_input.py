@@ -15,6 +15,7 @@ from scenarios.case.schema import TABLES
 from tests.market.remarks.stated_inputs import (
     COLUMNS,
     COMMITMENT,
+    COMMITS,
     EXTRA_ROWS,
     FILES,
     HORIZON,
@@ -47,7 +48,7 @@ WALKS = [
     (COLUMNS, ["ac", "dc", "day", "secure day", "welfare-share"]),
     (SETTINGS, ["ac", "dc", "secure day", "profit-share", "welfare-share"]),
     (COMMITMENT, ["dc", "commitment"]),
-    (SEARCH, ["dc"]),
+    (COMMITS, ["dc"]),
     (HORIZON, ["day", "secure day"]),
     (SIMULATION, ["ac", "monte-carlo", "levels", "series"]),
 ]
@@ -65,7 +66,7 @@ def test_every_column_and_key_is_walked():
     columns = {f"{table}.{name}" for table, own in TABLES.items() for name in own}
     keys = {key for name, section in SECTIONS.items() for key in keys_of(section, name)}
     walked = {name for entries, _ in WALKS for name in entries}
-    assert {*LABELS, *THREE_PHASE, *walked} == columns | keys
+    assert {*LABELS, *THREE_PHASE, *SEARCH, *walked} == columns | keys
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -207,6 +208,11 @@ def test_it_counts_or_is_named(name, entry, studies):
 def test_what_needs_three_phases_is_named_on_a_balanced_network(name):
     table, key = name.split(".")
     assert key in " ".join(outcome("day", {name: THREE_PHASE[name]}, table, ())[1])
+
+
+@pytest.mark.parametrize("name", SEARCH)
+def test_the_limits_of_a_search_are_named_where_there_is_none(name):
+    assert name.partition(".")[2] in called_idle(outcome("dc", {name: SEARCH[name]}, "", ())[1])
 
 
 @pytest.mark.parametrize("name", LABELS)

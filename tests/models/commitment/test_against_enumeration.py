@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import market
+from models.commitment import search
 from tests.models.commitment.enumeration import Market
 
 
@@ -47,3 +48,16 @@ def assert_matches_enumeration(seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_schedule_hull_and_uplift_equal_enumeration(seed):
     assert_matches_enumeration(seed)
+
+
+def test_the_search_of_a_large_case_brackets_the_least_cost_within_its_gap(monkeypatch):
+    monkeypatch.setattr(search, "_FEW_CHOICES", 0)
+    statuses = set()
+    for truth in map(Market, range(30, 38)):
+        least_usd = truth.least_cost()
+        for gap in (0, 0.2) if least_usd else ():
+            result = market.clear(truth.case(), gap=gap)
+            assert result.details["bound"] - 1e-3 <= least_usd <= result.objective + 1e-3
+            assert result.details["gap"] <= gap + 1e-6
+            statuses.add((gap, result.status))
+    assert statuses >= {(0, "optimal"), (0.2, "within gap")}

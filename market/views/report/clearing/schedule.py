@@ -64,7 +64,7 @@ def _schedule(units: Table, edges: Array) -> Chart:
         "xgap": 1,
         "ygap": 1,
     }
-    note = "Blue is on." + " Orange is on because the AC network needs it." * bool(state.max() > 1)
+    note = "Blue is on." + " Orange is forced on for the AC network." * bool(state.max() > 1)
     if len(shown) < len(state):
         note += f" These are {len(shown)} of {len(state):,} units, first those that start or stop."
     rows = named_axis("Unit", names, _MOST_UNITS, tickfont={"size": 10, "color": INK})
