@@ -21,9 +21,14 @@ from scenarios.errors import Fault
 _WHOLE = 1e-9
 
 
+def is_out(units: Table) -> Array:
+    """Where a profile leaves a unit nothing."""
+    return np.asarray((units["p_max_mw"] == 0) & (units["rated_mw"] > 0))
+
+
 def was_off(units: Table) -> Array:
     """Before the first period. A unit of which nothing is said was on, and for long."""
-    was_idle = (units["p_initial_mw"] == 0) & (units["p_min_mw"] > 0)
+    was_idle = (units["p_initial_mw"] == 0) & ((units["p_min_mw"] > 0) | is_out(units))
     off: Array = ~np.isnan(units["off_before_h"]) | (was_idle & np.isnan(units["on_before_h"]))
     return off
 
@@ -53,13 +58,19 @@ class Fleet:
 
     @classmethod
     def of(cls, network: Network, commits: bool = True) -> Fleet:
-        """A unit that was on, and must run or has nothing to gain by stopping, simply runs."""
+        """A unit that was on, and must run or has nothing to gain by stopping, simply runs,
+        unless an outage stops it."""
         units = network.generators
         rows = np.arange(len(units)).reshape(network.copies, -1)
         idle_usd_h = Curves.of(units, "cost").value_usd_h(np.zeros(len(units)))
         may_gain = ((units["p_min_mw"] > 0) | (idle_usd_h > 0))[rows].any(axis=0)
         first = units.take(rows[0])
         is_open = was_off(first) | (may_gain & ~first["must_run"])
+        minds_a_stop = may_gain | first["startup_steps"].astype(bool)
+        minds_a_stop |= np.isfinite(first["startup_max_mw"])
+        for name in ("startup_usd", "shutdown_usd", "min_down_h"):
+            minds_a_stop |= first[name] > 0
+        is_open |= minds_a_stop & is_out(units)[rows].any(axis=0)
         return cls(network, rows[:, is_open & ~cannot_switch(network) & commits])
 
     def __getitem__(self, column: str) -> Array:
@@ -107,9 +118,9 @@ class Fleet:
         return range_mw
 
     def ramp_mw(self, way: str) -> Array:
-        """Into each period, from the one before."""
-        ramp_mw: Array = self[f"ramp_{way}_mw_h"] * self.hours
-        return ramp_mw
+        """Into each period, from the one before. None holds into an outage, or out of one."""
+        is_free = self.is_out | np.vstack([self.is_out[:1], self.is_out[:-1]])
+        return np.where(is_free, np.inf, self[f"ramp_{way}_mw_h"] * self.hours)
 
     @cached_property
     def at_start(self) -> Array:
@@ -119,8 +130,9 @@ class Fleet:
 
     @cached_property
     def at_stop(self) -> Array:
-        """Likewise in a last period on."""
-        return np.asarray(np.minimum(self["shutdown_max_mw"] - self["p_min_mw"], self.range_mw))
+        """Likewise in a last period on, unless an outage ends the run."""
+        most = np.minimum(self["shutdown_max_mw"] - self["p_min_mw"], self.range_mw)
+        return np.where(np.roll(self.is_out, -1, axis=0), self.range_mw, most)
 
     @cached_property
     def above_at_stop(self) -> Array:
@@ -129,9 +141,7 @@ class Fleet:
 
     @cached_property
     def is_out(self) -> Array:
-        """Where a profile leaves it nothing."""
-        is_out: Array = (self["p_max_mw"] == 0) & (self["rated_mw"] > 0)
-        return is_out
+        return np.asarray(is_out(self.network.generators)[self.rows])
 
     @cached_property
     def status_bounds(self) -> tuple[Array, Array]:
@@ -144,7 +154,13 @@ class Fleet:
         )
         stays_on[0] |= self.was_on & (self.above_before > may_leave + _WHOLE)
         stays_on &= ~np.logical_or.accumulate(self.is_out)
-        return (stays_on | first["must_run"]) & ~self.is_out, ~(stays_off | self.is_out)
+        trips = self.is_out & ~np.vstack([~self.was_on, self.is_out[:-1]])
+        stays_off |= first["must_run"] & (
+            period < np.maximum.accumulate(trips * (period + self.down))
+        )
+        return (stays_on | first["must_run"]) & ~(stays_off | self.is_out), ~(
+            stays_off | self.is_out
+        )
 
 
 def commitment_faults(network: Network) -> Iterator[Fault]:

@@ -52,7 +52,7 @@ def price_by(rule: PricingRule, clearing: Clearing) -> Document:
         totals |= uplift_totals(tables["uplift"], outcome)
         require_certificate(solution, outcome, totals)
     else:
-        losers = [*loser_warnings(network, settlement.trades(solution), money_unit)]
+        losers = loser_warnings(network, settlement.trades(solution), money_unit)
     timings = {phase: solution.timings[phase] for phase in ("build", "solve", "price")}
     # The clearing is solved inside the first rule that reads it. Other time is the rule's.
     spent_s = clearing.waited_s - waited_s if clearing.waited_s else sum(timings.values())

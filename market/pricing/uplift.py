@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from market.pricing.protocol import Outcome
@@ -11,7 +13,7 @@ from models.fleet import cannot_switch
 from models.network import Network
 from models.solution import Solution
 from scenarios.case.table import Array, Table, divided
-from scenarios.errors import SolverError, listing
+from scenarios.errors import RuleNotApplicableError, SolverError, listing
 
 TOTALS = ("make_whole", "lost_opportunity", "network_shortfall", "uplift_charge")
 # Of all the money that changes hands: less is the solvers' rounding, and more cannot be.
@@ -28,9 +30,12 @@ def uplift_table(solution: Solution, outcome: Outcome, settlement: Settlement) -
     own_prices = {name: money[name]["price"] for name in ("generators", "loads", "storage")}
     lost, parts = lost_opportunity(solution, outcome.price_p, own_prices), []
     for name, role in ROLES.items():
-        rows, profit = network.tables[name], total(money[name]["profit"])
+        rows, profit = (
+            network.tables[name],
+            total(money[name]["profit"] + money[name].get("reserve_payment", 0)),
+        )
         first, loss = rows.take(rows["copy"] == 0), np.fmax(-profit, 0)
-        loss = np.where(_has_no_choice(network, name), np.minimum(loss, lost[name]), loss)
+        loss = np.where(_has_no_choice(network, name), np.fmin(loss, lost[name]), loss)
         drawn_mw = solution.tables[name]["p_mw"].clip(0) if name == "loads" else 0
         parts.append(
             Table({"id": first.ids}).with_columns(
@@ -44,6 +49,8 @@ def uplift_table(solution: Solution, outcome: Outcome, settlement: Settlement) -
         )
     table = _without_rounding(Table.concatenate(parts), _turnover(settlement))
     received, drawn_mwh = table[network.settings.uplift.replace("-", "_")], table["charge"]
+    if np.isnan(received).any():
+        raise RuleNotApplicableError(f"{_without_end(table)}, so lost opportunity cannot be paid.")
     charge = received.sum() * divided(drawn_mwh, drawn_mwh.sum(), 0)
     kept = table.select(name for name, _ in table.items() if name != "charge")
     return kept.with_columns(received=received, charge=charge)
@@ -57,10 +64,16 @@ def _has_no_choice(network: Network, name: str) -> Array | bool:
     return name == "generators" and cannot_switch(network)
 
 
-def uplift_warnings(table: Table, currency: str) -> list[str]:
-    if (unpaid := table["received"].sum()) < 0.005 or table["charge"].any():
-        return []
-    return [f"No load draws energy, so nobody is charged the uplift of {unpaid:,.2f} {currency}."]
+def _without_end(table: Table) -> str:
+    ids = table.ids[np.isnan(table["lost_opportunity"])]
+    return f"At these prices there is no end to what {listing(ids)} would trade"
+
+
+def uplift_warnings(table: Table, currency: str) -> Iterator[str]:
+    if np.isnan(table["lost_opportunity"]).any():
+        yield f"{_without_end(table)}, so lost opportunity has no total."
+    if (unpaid := table["received"].sum()) >= 0.005 and not table["charge"].any():
+        yield f"No load draws energy, so nobody is charged the uplift of {unpaid:,.2f} {currency}."
 
 
 def _turnover(settlement: Settlement) -> float:
@@ -76,7 +89,7 @@ def _without_rounding(table: Table, turnover: float) -> Table:
         )
     names = ("make_whole", "lost_opportunity")
     return table.with_columns(
-        **{name: np.where(table[name] > _ROUNDING * turnover, table[name], 0.0) for name in names}
+        **{name: np.where(table[name] <= _ROUNDING * turnover, 0.0, table[name]) for name in names}
     )
 
 

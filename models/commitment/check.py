@@ -32,7 +32,10 @@ def schedule_faults(network: Network, is_on: Array, state: Table) -> Iterator[st
     least_before = np.vstack([stated["p_min_mw"][:1], stated["p_min_mw"][:-1]])
     starts, stops, runs = on & ~on_before, ~on & on_before, on & on_before
     rise, fall = stated["ramp_up_mw_h"] * hours, stated["ramp_down_mw_h"] * hours
-    stops_by_choice = stops & ~(is_out & (np.arange(len(on)) == 0)[:, None])
+    rise = np.where(np.vstack([is_out[:1], is_out[:-1]]), np.inf, rise)
+    period_h = np.arange(len(on))[:, None] * hours
+    out_at_h = np.maximum.accumulate(np.where(is_out, period_h, -np.inf))
+    is_excused = is_out | (period_h < out_at_h + stated["min_down_h"])
     excesses: dict[str, tuple[Any, Array]] = {
         "gives power while it is off": (~on, np.abs(output) + up + down),
         "is below its minimum output": (on, stated["p_min_mw"] - output + down),
@@ -44,12 +47,12 @@ def schedule_faults(network: Network, is_on: Array, state: Table) -> Iterator[st
             output + up - np.minimum(stated["startup_max_mw"], stated["p_min_mw"] + rise),
         ),
         "stops from too high": (
-            stops_by_choice,
+            stops & ~is_out,
             np.maximum(
                 before + held_before - stated["shutdown_max_mw"], before - least_before - fall
             ),
         ),
-        "is off though it must run": (~on & ~is_out & stated["must_run"], np.inf + 0 * output),
+        "is off though it must run": (~on & ~is_excused & stated["must_run"], np.inf + 0 * output),
     }
     for words, (applies, excess_mw) in excesses.items():
         for period, unit in np.argwhere(applies & (excess_mw > TOLERANCE_PU * network.base_mva)):

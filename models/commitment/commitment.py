@@ -19,7 +19,7 @@ from models.commitment.repair import repaired
 from models.commitment.search import NO_GAP, Schedule, Search, gap_of
 from models.commitment.shortfalls import no_commitment
 from models.commitment.traders import Traders
-from models.fleet import Fleet
+from models.fleet import Fleet, is_out
 from models.network import Network
 from models.nlp.activity import report_activity
 from models.nlp.mixed import Goal, HighsError, TimeUpError
@@ -136,7 +136,9 @@ class Commitment:
             figures |= {"forced_on": ids, "forcing_cost": (cost - self._first.cost) * bool(ids)}
         is_forced = np.isin(np.arange(len(state)), self.fleet.rows[self.forced])
         state = state.with_columns(
-            is_on=is_on, is_forced=is_forced, switching_cost=network.generators["switching_usd"]
+            is_on=is_on & ~is_out(self.fleet.network.generators),
+            is_forced=is_forced,
+            switching_cost=network.generators["switching_usd"],
         )
         timings = dict(solution.timings)
         timings["build"] += self._build_s

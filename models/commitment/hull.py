@@ -161,7 +161,7 @@ def hull_prices(
             best = replace(best, iterations=iteration)
             if uses_slack or was_partial:
                 continue
-            if program.secure(answer.x):
+            if program.amend(answer.x):
                 master = _Master(program, traders, best.duals)
                 continue
             best = replace(best, upper=min(best.upper, answer.cost), on=status)

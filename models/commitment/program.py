@@ -19,8 +19,8 @@ from models.physics import dc_flows_mw
 from scenarios.case.table import Array, Table
 
 _SLOPE_USD_MWH = 3e-4
-# Times all the power that is named in the market: it stands in for no limit.
-_FAR = 10.0
+# Times all the power that is named in the market: it stands in for no limit, and grows if it binds.
+_FAR, _FARTHER, _FARTHEST = 10.0, 30.0, 1e6
 _DIRECTIONS = ("charges_if_filling", "discharges_if_not")
 
 
@@ -34,6 +34,7 @@ class CommitmentProgram:
         is_secured = self.network.settings.n_minus_1 and len(self.network.branches)
         self._contingencies = Contingencies(self.network) if is_secured else None
         self._cases: list[Table] = []
+        self._reach = 1.0
         self._compile()
 
     def _compile(self) -> None:
@@ -55,10 +56,12 @@ class CommitmentProgram:
         switch, output = np.full(size, -1), self.columns("pg")[self.fleet.rows]
         switch[output] = self.status
         powers = np.concatenate([self.columns(name) for name in ("pg", "pd", "p_dc")])
-        ends = np.abs([own.x_lower[powers], own.x_upper[powers]])
-        named = np.where(np.isfinite(ends), ends, 0).max(axis=0).sum()
-        named += np.abs(own.lower[self.priced_rows]).sum()
-        self.far = _FAR * max(named / self.network.copies, 1.0)
+        self._endless = powers[np.isinf(own.x_lower[powers]) | np.isinf(own.x_upper[powers])]
+        named = np.concatenate([powers, self.columns("charge"), self.columns("discharge")])
+        ends = np.abs([own.x_lower[named], own.x_upper[named]])
+        named_pu = np.where(np.isfinite(ends), ends, 0).max(axis=0).sum()
+        named_pu += np.abs(own.lower[self.priced_rows]).sum()
+        self.far = _FAR * self._reach * max(named_pu, 1.0)
         x_lower, x_upper = own.x_lower.copy(), own.x_upper.copy()
         x_lower[powers], x_upper[powers] = np.clip(
             [x_lower[powers], x_upper[powers]], -self.far, self.far
@@ -77,8 +80,13 @@ class CommitmentProgram:
         upper[self.direction_rows] = np.inf
         self.mixed = replace(self.with_directions, upper=upper)
 
-    def secure(self, x: Array, margin: float = 0.0) -> bool:
-        """Whether the flows of x, raised by a share `margin`, needed further outage limits."""
+    def amend(self, x: Array, margin: float = 0.0) -> bool:
+        """Whether x needed the program changed: for more reach, or for further outage limits on
+        its flows, raised by a share `margin`."""
+        if (np.abs(x[self._endless]) > self.far / 2).any() and self._reach < _FARTHEST:
+            self._reach *= _FARTHER
+            self._compile()
+            return True
         if self._contingencies is None:
             return False
         flows_mw = dc_flows_mw(self.network, x[self.columns("va")])

@@ -75,7 +75,7 @@ class Search:
 
     def relaxed(self) -> Answer | None:
         report_activity("relaxing the commitment")
-        while (found := self._outer.relaxed(self._goal.deadline)) and self._program.secure(
+        while (found := self._outer.relaxed(self._goal.deadline)) and self._program.amend(
             found.x, _NEAR_RATING
         ):
             self._start()
@@ -94,7 +94,7 @@ class Search:
             wastes &= storage["charge_efficiency"] * storage["discharge_efficiency"] < 1
             prevents = program.network.settings.simultaneous_charging == "prevent"
             needs_directions = prevents and bool(wastes.any()) and not self._has_directions
-            if not (program.secure(best.x, _NEAR_RATING) or needs_directions):
+            if not (program.amend(best.x, _NEAR_RATING) or needs_directions):
                 break
             self._has_directions |= needs_directions
             self._start()

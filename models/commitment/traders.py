@@ -18,7 +18,7 @@ from scenarios.case.table import Array
 TRADERS = ("generators", "loads", "storage", "dc_lines")
 _MOST_ROUNDS = 20
 # A participant without limits has no use for a price that is this near its cost.
-_NO_MARGIN_USD_MWH = 1e-5
+_NO_MARGIN_USD_MWH = 1e-4
 
 
 @dataclass
@@ -37,6 +37,7 @@ class Traders:
 
     def __init__(self, program: CommitmentProgram) -> None:
         self._program, self._mixed, network = program, program.mixed, program.network
+        self._far = program.far
         counts = [len(network.tables[name]) // network.copies for name in TRADERS]
         self.first = dict(zip(TRADERS, np.cumsum([0, *counts]).tolist(), strict=False))
         self._counts, self.size = dict(zip(TRADERS, counts, strict=True)), sum(counts)
@@ -98,7 +99,8 @@ class Traders:
         return replace(found, x=found.x[: len(cost)])
 
     def least(self, cost: Array) -> Array:
-        """By participant: the least that its columns can `cost`, with their squares."""
+        """By participant: the least that its columns can `cost`, with their squares. It is
+        NaN for one without limits that would trade without end."""
         program, least = self._program, np.zeros(self.size)
         for number, group in enumerate(self.groups):
             report_activity(f"each unit's best schedule, {number:,}/{len(self.groups):,}")
@@ -114,11 +116,12 @@ class Traders:
             return least
         part = self._mixed.part(self._rows[~np.isin(self._row_owner, others)], columns)
         rounding = _NO_MARGIN_USD_MWH * program.network.base_mva * program.network.hours.max()
-        is_endless = np.maximum(-part.x_lower, part.x_upper) == program.far
+        is_endless = np.maximum(-part.x_lower, part.x_upper) == self._far
         is_level = is_endless & (np.abs(cost[columns]) < rounding)
         part = replace(part, cost=np.where(is_level, 0, cost[columns]))
         if (found := Outer(part).relaxed()) is None:
             raise HighsError("a participant has no schedule of its own")
-        return least + np.bincount(
-            self.owner[columns], part.shares(found.x[: len(columns)]), self.size
-        )
+        x = found.x[: len(columns)]
+        has_no_end = is_endless & ~is_level & (np.abs(x) > 0.99 * self._far)
+        shares = np.where(has_no_end, np.nan, part.shares(x))
+        return least + np.bincount(self.owner[columns], shares, self.size)

@@ -175,6 +175,66 @@ def test_a_unit_that_is_always_on_is_neither_checked_nor_made_whole():
     assert said(result, "minimum below 0: min_down_h, off_before_h")
 
 
+BATTERY = {"bus": 2, "charge_max_mw": 2, "discharge_max_mw": 2, "energy_max_mwh": 2}
+GRID = {"p_min_mw": -np.inf, "p_max_mw": np.inf, "cost_usd_mwh": 50}
+
+
+def test_a_grid_without_limits_gives_and_takes_what_the_market_needs():
+    fills = BATTERY | {"energy_initial_mwh": 0, "energy_final_mwh": 2, "charge_efficiency": 1}
+    result = market.clear(two_units(0.03, GRID, {"cost_usd_mwh": 99}, storage=[fills]), "elmp")
+    assert (result.objective, result.buses["price_p"][2]) == pytest.approx((2.03 * 50, 50))
+    endless = {"p_min_mw": 0, "p_max_mw": np.inf, "cost_usd_mwh": 10, "cost_usd_mw2h": 0.001}
+    result = market.clear(two_units(10, GRID, endless, line={"x_pu": 1e-3}), "convex-hull")
+    assert result.objective == pytest.approx(10 * 50 - 40**2 / 0.004)
+    assert result.buses["price_p"].tolist() == pytest.approx([50, 50], abs=1e-3)
+
+
+def test_what_would_be_traded_without_end_has_no_lost_opportunity():
+    class Flat:
+        name = "flat"
+
+        def price(self, clearing):
+            return market.Prices(60)
+
+    result = market.clear(two_units(cheap=GRID), Flat())
+    assert result.settlement["lost_opportunity"] is None
+    assert said(result, "no end to what cheap would trade")
+    with pytest.raises(market.RuleNotApplicableError, match="cannot be paid"):
+        market.clear(two_units(cheap=GRID, settings={"uplift": "lost-opportunity"}), Flat())
+
+
+@pytest.mark.parametrize(
+    ("unit", "profiles", "extra_usd"),
+    [
+        ({"must_run": True, "startup_usd": 300}, {}, 300),
+        ({"must_run": True, "startup_max_mw": 20}, {}, 30 * 90),
+        ({"must_run": True, "min_down_h": 2}, {}, 50 * 90),
+        ({"p_min_mw": 0, "min_down_h": 2}, {}, 50 * 90),
+        ({"p_min_mw": 0, "must_run": True, "cost_usd_h": 7}, {}, 14),
+        ({"shutdown_max_mw": 20}, {}, 0),
+        ({"ramp_down_mw_h": 10, "ramp_up_mw_h": 10}, {"p_min_mw": [20, 0, 20]}, 0),
+        ({"p_initial_mw": 0, "shutdown_usd": 70, "min_down_h": 3}, {"available_pu": [0, 1, 1]}, 0),
+    ],
+)
+def test_an_outage_is_a_stop_without_limits(unit, profiles, extra_usd):
+    """50 MW for three hours, from a unit at 10 that is out for one, or from another at 100."""
+    own = {"p_min_mw": 20, "p_initial_mw": 50, "cost_usd_mwh": 10, **unit}
+    other = {"p_min_mw": 0, "cost_usd_mwh": 100, "off_before_h": None}
+    day = {"generators": {"cheap": {"available_pu": [1, 0, 1], **profiles}}}
+    result = market.clear(two_units(50, own, other, horizon=day), "convex-hull")
+    assert result.objective == pytest.approx(6000 + extra_usd)
+    assert not result.generators.xs("cheap", level="id")["is_on"].all()
+
+
+def test_a_bid_is_not_made_whole_for_its_share_of_the_reserves(capfd):
+    loads = [{"bus": 2, "p_mw": 100, "bid_usd_mwh": 25}]
+    offer = {"reserve_up_max_mw": 50, "reserve_up_usd_mwh": 3, "ramp_up_mw_h": 90}
+    parts = {"loads": loads, "reserves": [{"up_mw": 10}], "horizon": {"steps": 2}}
+    result = market.clear(two_units(cheap=offer, **parts))
+    assert result.loads["profit"].sum() == pytest.approx(-2 * 10 * 8)
+    assert (result.settlement["make_whole"], capfd.readouterr().err) == (0, "")
+
+
 def test_uplift_that_no_load_can_pay_is_named():
     case = two_units(0, peaker={"off_before_h": None, "on_before_h": 1, "shutdown_usd": 77})
     assert said(market.clear(case), "nobody is charged the uplift of 77.00")

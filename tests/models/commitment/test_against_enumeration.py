@@ -40,8 +40,7 @@ def assert_matches_enumeration(seed):
         reserves = result.reserves.reindex(columns=["up_price", "down_price"]).fillna(0)
         by_way = reserves.to_numpy().T if len(reserves) else np.zeros((2, truth.steps))
         best, uplift = truth.best_profits(energy, *by_way), result.table("uplift").drop("firm")
-        paid = result.loads.reindex(columns=["reserve_payment"]).groupby("id").sum().iloc[:, 0]
-        own = uplift["profit"] + uplift["lost_opportunity"] + paid.reindex(uplift.index).fillna(0)
+        own = uplift["profit"] + uplift["lost_opportunity"]
         assert own.to_dict() == pytest.approx(best, abs=1e-2)
 
 
