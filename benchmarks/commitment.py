@@ -3,6 +3,8 @@
 python -m benchmarks.commitment
 """
 
+import gc
+import logging
 from statistics import geometric_mean
 from time import perf_counter
 
@@ -30,6 +32,7 @@ def by_egret(path):
 
 
 def measure(day):
+    gc.collect()  # of the last case's models
     path, started = find_named(f"rts_gmlc/{day}"), perf_counter()
     problem = market.formulate(path, gap=GAP, progress=False)
     result, ours_s = problem.clear(), perf_counter() - started
@@ -48,4 +51,5 @@ def measure(day):
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     print(f"Geometric mean: {geometric_mean(map(measure, HULL_USD)):.1f} times as fast")

@@ -119,10 +119,9 @@ def add_ramp_limits(model: Model) -> None:
         mutable=True,
     )
     up, down = (units[f"ramp_{way}_mw_h"] * hours / base_mva for way in ("up", "down"))
-    # In a commitment, upward reserve must be within the ramp too. The plain limit then gives way,
-    # but stays finite: PIQP complains of a row without bounds.
+    # In a commitment, upward reserve must be within the ramp too.
     holds = np.isin(rows, offering_rows(network, "up")) & np.isfinite(up) & network.settings.commit
-    parameter(model, "most_up", model.ramped, np.where(holds, 2 * up + 1, up), mutable=True)
+    parameter(model, "most_up", model.ramped, np.where(holds, np.inf, up), mutable=True)
     parameter(model, "most_down", model.ramped, down, mutable=True)
 
     @constraint(model, model.ramped)

@@ -96,7 +96,8 @@ class Quadratic:
         x = np.where(free, 0.0, self.x_lower)
         offset, matrix = self.matrix @ x, self.matrix[:, free]
         pull = self.gradient + self.hessian @ x + self.hessian.T @ x
-        used = np.diff(matrix.indptr) > 0
+        # PIQP prints a complaint of any row without bounds.
+        used = (np.diff(matrix.indptr) > 0) & (np.isfinite(self.lower) | np.isfinite(self.upper))
         equal, ranged = used & (self.lower == self.upper), used & (self.lower != self.upper)
         point, started = Point(x, np.zeros(len(self.lower)), np.zeros(len(x))), perf_counter()
         if not free.any():

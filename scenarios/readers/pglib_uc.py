@@ -102,7 +102,9 @@ def read_pglib_uc(path: Path) -> Case:
         with _reading(place := f"{path.name}, {id_}"):
             row = {"id": id_, "bus": buses[0] if len(buses) == 1 else unit["bus"], "origin": place}
             if unit is thermal.get(id_):
-                units.append(row | _thermal(unit) | {"reserve_up_max_mw": inf if required else 0})
+                row |= _thermal(unit)
+                holds = required and row["p_max_mw"] > row["p_min_mw"]
+                units.append(row | {"reserve_up_max_mw": inf if holds else 0})
                 continue
             least, most = (unit[f"power_output_{end}imum"] for end in ("min", "max"))
             horizon["generators"][id_] = {"p_min_mw": least, "p_max_mw": most}
