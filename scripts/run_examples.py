@@ -114,6 +114,7 @@ def examples() -> Iterator[Example]:
         *(line for name in market.cases() for line in commands_for(name)),
         "simulate feeder33-wind",  # by its own levels of wind
         "site feeder69-wind --by cost --cost 30 --like wind",
+        "sweep feeder33-wind --vary price=30,50",
         "bench",
     ]
     yield from ((f"market {line}", partial(run, line)) for line in plain)

@@ -58,7 +58,10 @@ DgShare = Annotated[
     float | None,
     typer.Option(metavar="W", help="profit-share: the DGs' share of the saving. [default: 0.5]"),
 ]
-Rules = Annotated[str | None, typer.Option(metavar="A,B", help="Pricing rules. [default: all]")]
+Rules = Annotated[
+    str | None,
+    typer.Option(metavar="A,B", help="Pricing rules. [default: those that suit the case]"),
+]
 AsJson = Annotated[
     bool, typer.Option("--json", is_eager=True, help="Print the whole result as JSON.")
 ]
@@ -87,7 +90,9 @@ Report = Annotated[
 ]
 Solver = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="ipopt or pounce. [default: ipopt, if it is installed]"),
+    typer.Option(
+        metavar="NAME", help="ipopt or pounce. [default: ipopt if installed; for DC, piqp]"
+    ),
 ]
 SolverOption = Annotated[
     list[str] | None,

@@ -89,7 +89,7 @@ def site(
         typer.Option(metavar="MW", help="[default: a quarter of the load for vsi, else the best]"),
     ] = None,
     max_size: Annotated[
-        float | None, typer.Option(metavar="MW", help="[default: the whole load]")
+        float | None, typer.Option(metavar="MW", help="[default: what best meets the peak load]")
     ] = None,
     weights: Annotated[
         str, typer.Option(metavar="P,Q,V", help="imo: of active loss, reactive loss and voltage.")

@@ -28,12 +28,13 @@ def uplift_table(solution: Solution, outcome: Outcome, settlement: Settlement) -
         return np.asarray(values.reshape(network.copies, -1).sum(axis=0))
 
     own_prices = {name: money[name]["price"] for name in ("generators", "loads", "storage")}
+    # A load keeps its power factor, so its reactive charge is part of what a MWh costs it.
+    reactive = np.nan_to_num(money["loads"]["price_q"] * network.loads["q_per_p"])
+    own_prices["loads"] = own_prices["loads"] + reactive
     lost, parts = lost_opportunity(solution, outcome.price_p, own_prices), []
     for name, role in ROLES.items():
-        rows, profit = (
-            network.tables[name],
-            total(money[name]["profit"] + money[name].get("reserve_payment", 0)),
-        )
+        rows, charged = network.tables[name], money[name].get("reserve_payment", 0)
+        profit = total(money[name]["profit"] + charged)
         first, loss = rows.take(rows["copy"] == 0), np.fmax(-profit, 0)
         loss = np.where(_has_no_choice(network, name), np.fmin(loss, lost[name]), loss)
         drawn_mw = solution.tables[name]["p_mw"].clip(0) if name == "loads" else 0

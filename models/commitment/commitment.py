@@ -48,7 +48,8 @@ def _ac_errors() -> Iterator[None]:
     except InfeasibleError as error:
         tried = (
             "We found no commitment that the AC network can carry, though one may exist: try "
-            "must_run on units near the trouble. With the last that we tried: "
+            "must_run on units near the trouble, or taking some out of service. With the last "
+            "that we tried: "
         )
         raise InfeasibleError(tried + error.args[0], error.shortfalls) from None
 
@@ -170,8 +171,8 @@ class Commitment:
         if self.forced.any():
             yield (
                 f"The AC network has {listing(figures['forced_on'])} forced on, for "
-                f"{self.forced.sum() * self.fleet.hours:g} h in all. On the DC network that "
-                f"costs {figures['forcing_cost']:,.2f} {currency} more."
+                f"{self.forced.sum() * self.fleet.hours:g} h in all. On the DC network the "
+                f"schedule then costs {figures['forcing_cost']:,.2f} {currency} more."
             )
         first = self.fleet.first
         is_unknown = (

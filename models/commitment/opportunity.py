@@ -60,7 +60,7 @@ def lost_opportunity(
     solution: Solution, price_p: Array, own_prices: Mapping[str, Array]
 ) -> dict[str, Array]:
     """By table, for each participant over the whole horizon. `own_prices` are what the rows of
-    generators, loads and storage settle at. Reactive power is left out."""
+    generators, loads and storage settle at. The units' reactive power is left out."""
     commitment = solution.commitment
     assert isinstance(commitment, Commitment)
     program, traders = commitment.program, commitment.traders

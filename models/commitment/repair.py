@@ -6,8 +6,8 @@ bus. The search on the DC network must then supply that, by whichever units ther
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -28,34 +28,57 @@ from scenarios.errors import InfeasibleError
 _MOST_ROUNDS, _TIMES_DEAREST, _USED_PU = 5, 20.0, 1e-5
 
 
+@dataclass(frozen=True)
+class _Repair:
+    schedule: Schedule
+    forced: Array
+    demands: Demands
+
+
 def repaired(
     program: CommitmentProgram, first: Schedule, new_goal: Callable[[], Goal], choice: SolverChoice
 ) -> tuple[Schedule, Array]:
     """With the spells that it forces on. If it does not serve, the AC dispatch will say so."""
-    fleet, schedule = program.fleet, first
-    forced, may_start = np.zeros_like(first.is_on), fleet.status_bounds[1].copy()
-    demands = Demands.none(program)
+    fleet, best = program.fleet, _Repair(first, np.zeros_like(first.is_on), Demands.none(program))
+    for penalty in _penalties(fleet):
+        found = _repair(program, best, penalty, new_goal, choice)
+        # To shed a load, or to serve less of a bid, may cost less than the units do.
+        if found is not best and fleet.network.loads["flexible"].any():
+            before, after = (_ac_cost(fleet, own.schedule.is_on, choice) for own in (best, found))
+            found = best if before < after else found
+        best = found
+    return best.schedule, best.forced & best.schedule.is_on & ~first.is_on
+
+
+def _repair(
+    program: CommitmentProgram,
+    last: _Repair,
+    penalty: Array,
+    new_goal: Callable[[], Goal],
+    choice: SolverChoice,
+) -> _Repair:
+    fleet, may_start = program.fleet, program.fleet.status_bounds[1].copy()
     for _ in range(_MOST_ROUNDS):
         report_activity("trying the commitment on the AC network")
-        used = _stand_ins_used(fleet, schedule.is_on, may_start & ~schedule.is_on, choice)
+        is_on = last.schedule.is_on
+        try:
+            used = _stand_ins_used(fleet, is_on, may_start & ~is_on, penalty, choice)
+        except InfeasibleError:
+            if len(last.demands.least):  # an earlier schedule may yet stand
+                break
+            raise
         if not (is_used := used != 0).any():
             break
-        is_asked = may_start & ~schedule.is_on & np.isin(fleet["at"], fleet["at"][is_used])
-        more = _demands(program, demands, is_asked, used)
-        running = schedule.is_on & is_used.any(axis=1, keepdims=True)
+        is_asked = may_start & ~is_on & np.isin(fleet["at"], fleet["at"][is_used])
+        more = _demands(program, last.demands, is_asked, used)
+        running = is_on & is_used.any(axis=1, keepdims=True)
         for asked in (replace(more, kept=more.kept | running), more):
             if found := Search(program, new_goal(), asked).solved():
-                schedule, demands, forced = found, asked, forced | (is_asked & found.is_on)
+                last = _Repair(found, last.forced | (is_asked & found.is_on), asked)
                 break
         else:
             may_start &= ~is_asked  # units at other buses may do
-    forced &= schedule.is_on & ~first.is_on
-    # To shed a load, or to serve less of a bid, may cost less than the units do.
-    if schedule is not first and fleet.network.loads["flexible"].any():
-        before, after = (_ac_cost(fleet, own.is_on, choice) for own in (first, schedule))
-        if before <= after:
-            return first, np.zeros_like(forced)
-    return schedule, forced
+    return last
 
 
 def _ac_cost(fleet: Fleet, is_on: Array, choice: SolverChoice) -> float:
@@ -84,31 +107,40 @@ def _demands(program: CommitmentProgram, earlier: Demands, is_asked: Array, used
     )
 
 
-def _stand_ins_used(fleet: Fleet, is_on: Array, may_start: Array, choice: SolverChoice) -> Array:
+def _stand_ins_used(
+    fleet: Fleet, is_on: Array, may_start: Array, penalty: Array, choice: SolverChoice
+) -> Array:
     """By spell, in complex power. Raises InfeasibleError if no such units would serve."""
     if not may_start.any():
         return np.zeros(is_on.shape)
-    state = Opf(_with_stand_ins(fleet, is_on, may_start), "ac", choice).dispatch().tables
+    state = Opf(_with_stand_ins(fleet, is_on, may_start, penalty), "ac", choice).dispatch().tables
     p_mw, q_mvar = (state["generators"][name][fleet.rows] for name in ("p_mw", "q_mvar"))
     least = _USED_PU * fleet.network.base_mva
     return np.asarray(may_start * (p_mw * (p_mw > least) + 1j * q_mvar * (np.abs(q_mvar) > least)))
 
 
-def _penalties(fleet: Fleet) -> Array:
-    """By unit: far above any offer, below the value of lost load, and more if it is dear to run."""
+def _penalties(fleet: Fleet) -> Iterator[Array]:
+    """By unit, and more for one that is dear to run. The first is far above any offer, but below
+    the value of lost load. A second is below the highest bid, so that bids can start units too."""
     network, units, first = fleet.network, fleet.network.generators, fleet.first
+    if not len(first):
+        return
     size_mw = np.where(np.isfinite(units["p_max_mw"]), units["p_max_mw"], network.base_mva)
-    dearest = np.abs(divided(Curves.of(units, "cost").value_usd_h(size_mw), size_mw, 0)).max()
-    lost = np.fmin.reduce(network.loads["voll_usd_mwh"][network.loads["sheddable"]], initial=np.inf)
+    mean_usd_mwh = np.abs(divided(Curves.of(units, "cost").value_usd_h(size_mw), size_mw, 0))
     run_usd = Curves.of(first, "cost").value_usd_h(first["p_min_mw"]) * fleet.up * fleet.hours
     run_usd += [start_cost_usd(first, unit, np.array(np.inf)) for unit in range(len(first))]
-    premium = divided(run_usd.clip(0), 2 * run_usd.max(), 0)
-    return np.asarray(min(max(_TIMES_DEAREST * dearest, 1.0), lost / 2) * (1 + premium))
+    premium, loads = 1 + divided(run_usd.clip(0), 2 * run_usd.max(), 0), network.loads
+    lost = np.fmin.reduce(loads["voll_usd_mwh"][loads["sheddable"]], initial=np.inf)
+    high = min(max(_TIMES_DEAREST * mean_usd_mwh.max(), 1.0), lost / 2)
+    yield high * premium
+    bids = Curves.of(loads.take(loads["bids"]), "bid")
+    if 0 < (bid := bids.slope_usd_mwh(np.zeros(loads["bids"].sum())).max(initial=0)) < 2 * high:
+        yield np.maximum(bid / 2 * premium, mean_usd_mwh[fleet.rows].max(axis=0))
 
 
-def _with_stand_ins(fleet: Fleet, is_on: Array, may_start: Array) -> Network:
+def _with_stand_ins(fleet: Fleet, is_on: Array, may_start: Array, by_unit: Array) -> Network:
     """The units that are off give from 0 MW up, at a penalty on P and on |Q|."""
-    network, penalty = held_network(fleet, is_on), _penalties(fleet)[np.nonzero(may_start)[1]]
+    network, penalty = held_network(fleet, is_on), by_unit[np.nonzero(may_start)[1]]
     units = with_cells(
         network.generators,
         fleet.rows[may_start],

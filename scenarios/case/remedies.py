@@ -12,7 +12,7 @@ from scenarios.errors import listing
 from scenarios.names import Name, read_name
 
 # Names that differ in one of these are different quantities, however alike they look.
-_TELLING = re.compile(r"min|max|dis|\d+")
+_TELLING = re.compile(r"min|max|dis|^off|\d+")
 _TYPO_LIKENESS = 0.8
 
 

@@ -135,6 +135,8 @@ def show_benchmark(benchmark: Document) -> None:
         return "-" if np.isnan(value) else f"{value:.0e}"
 
     bound = ", or a commitment's bound" * bool("bound" in cases and cases["bound"].notna().any())
+    inputs = benchmark.figures["inputs"]  # other solvers take a commitment and the DC model
+    by = f" by {inputs['solver']}" * (not bound and inputs["model"] != "dc")
     phases = ("read_s", "build_s", "solve_s", "price_s", "total_s")
     show_grid(
         ["case", "status", "objective", "gap", "violation", "steps", *phases, "MB"],
@@ -154,6 +156,6 @@ def show_benchmark(benchmark: Document) -> None:
         text_columns=2,
     )
     say(
-        f"{cases['status'].isin(SOLVED).sum()} of {len(cases)} solved.",
+        f"{cases['status'].isin(SOLVED).sum()} of {len(cases)} solved{by}.",
         f"The gap is relative to PGLib's baseline{bound}; violations are in p.u.",
     )

@@ -126,6 +126,16 @@ def test_the_ac_network_forces_on_the_unit_that_it_needs():
     assert said(on_dc, "those of the DC network")
 
 
+@pytest.mark.parametrize(("start_usd", "forced"), [(100, ["peaker"]), (90_000, [])])
+def test_a_bid_that_the_ac_network_holds_back_starts_a_unit_if_that_pays(start_usd, forced):
+    loads = [{"bus": 2, "p_mw": 70, "q_mvar": 56, "bid_usd_mwh": 200}]
+    peaker = {"p_min_mw": 5, "startup_usd": start_usd}
+    result = market.clear(two_units(peaker=peaker, loads=loads, line={"x_pu": 0.4}), model="ac")
+    assert result.details["forced_on"] == forced
+    assert result.loads.loc["L1", "is_marginal"] == (not forced)
+    assert result.table("uplift").loc["L1", "lost_opportunity"] == pytest.approx(0, abs=1e-3)
+
+
 def test_an_ac_network_that_no_unit_can_save_gives_no_prices():
     with pytest.raises(market.InfeasibleError, match="period 2"):
         market.clear(weak_line(min_down_h=20), model="ac")
