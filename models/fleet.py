@@ -117,15 +117,19 @@ class Fleet:
         range_mw: Array = self["p_max_mw"] - self["p_min_mw"]
         return range_mw
 
-    def ramp_mw(self, way: str) -> Array:
-        """Into each period, from the one before. None holds into an outage, or out of one."""
+    @cached_property
+    def ramp_mw(self) -> dict[str, Array]:
+        """Up and down, into each period. None holds into an outage, or out of one."""
         is_free = self.is_out | np.vstack([self.is_out[:1], self.is_out[:-1]])
-        return np.where(is_free, np.inf, self[f"ramp_{way}_mw_h"] * self.hours)
+        return {
+            way: np.where(is_free, np.inf, self[f"ramp_{way}_mw_h"] * self.hours)
+            for way in ("up", "down")
+        }
 
     @cached_property
     def at_start(self) -> Array:
         """The most above, with reserve, in a first period on."""
-        most = np.minimum(self["startup_max_mw"] - self["p_min_mw"], self.ramp_mw("up"))
+        most = np.minimum(self["startup_max_mw"] - self["p_min_mw"], self.ramp_mw["up"])
         return np.asarray(np.minimum(most, self.range_mw))
 
     @cached_property
@@ -137,7 +141,7 @@ class Fleet:
     @cached_property
     def above_at_stop(self) -> Array:
         """Without the reserve."""
-        return np.minimum(self.at_stop, np.roll(self.ramp_mw("down"), -1, axis=0))
+        return np.minimum(self.at_stop, np.roll(self.ramp_mw["down"], -1, axis=0))
 
     @cached_property
     def is_out(self) -> Array:
@@ -150,7 +154,7 @@ class Fleet:
         stays_on = self.was_on & (period < self.periods(first["min_up_h"] - on_before_h))
         stays_off = ~self.was_on & (period < self.periods(first["min_down_h"] - self.off_before_h))
         may_leave = np.minimum(
-            first["shutdown_max_mw"] - first["p_min_mw"], self.ramp_mw("down")[0]
+            first["shutdown_max_mw"] - first["p_min_mw"], self.ramp_mw["down"][0]
         )
         stays_on[0] |= self.was_on & (self.above_before > may_leave + _WHOLE)
         stays_on &= ~np.logical_or.accumulate(self.is_out)
@@ -158,9 +162,8 @@ class Fleet:
         stays_off |= first["must_run"] & (
             period < np.maximum.accumulate(trips * (period + self.down))
         )
-        return (stays_on | first["must_run"]) & ~(stays_off | self.is_out), ~(
-            stays_off | self.is_out
-        )
+        may_run = ~(stays_off | self.is_out)
+        return (stays_on | first["must_run"]) & may_run, may_run
 
 
 def commitment_faults(network: Network) -> Iterator[Fault]:

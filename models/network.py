@@ -165,6 +165,9 @@ class Network:
         """Add up `values` at the bus positions `at`."""
         return sum_by(at, values, len(self.buses))
 
+    def with_tables(self, **tables: Table) -> Network:
+        return replace(self, tables={**self.tables, **tables})
+
     def legs(self, rows: Table) -> tuple[Array, Array]:
         """For each leg of the participants `rows`: its row, and its bus. Most have just one."""
         if "legs_at" not in rows:

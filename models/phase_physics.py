@@ -110,13 +110,18 @@ def source_power(wiring: Wiring, voltage: Array, current: Array) -> Array:
     return sum_by(series["copy"], power, wiring.copies)
 
 
+def injected_mva(network: Network, tables: Mapping[str, Table]) -> Array:
+    """By place: what generators and storage give."""
+    units = tables["generators"]
+    made = network.spread(network.generators, units["p_mw"] + 1j * units["q_mvar"])
+    return np.asarray(made + network.spread(network.storage, tables["storage"]["p_mw"]))
+
+
 def imbalances(network: Network, tables: Mapping[str, Table]) -> Iterator[tuple[str, str, Array]]:
     wiring, base_mva = wiring_of(network), network.base_mva
     voltage, current = tables["nodes"]["voltage"], tables["series"]["current"]
-    units = tables["generators"]
     demand = network.by_bus(network.legs(network.loads)[1], tables["legs"]["drawn"])
-    demand -= network.spread(network.generators, units["p_mw"] + 1j * units["q_mvar"])
-    demand -= network.spread(network.storage, tables["storage"]["p_mw"])
+    demand -= injected_mva(network, tables)
     lacking = np.zeros(len(demand))
     supplied = source_power(wiring, voltage, current)
     lacking[network.references] = np.abs(supplied + demand[network.references] / base_mva)

@@ -74,16 +74,14 @@ def _with_uplift(participants: Table, uplift: Table | None) -> Table:
     """What each receives, less what it is charged, is part of its gain."""
     if uplift is None:
         return participants
-    by_key = dict(
-        zip(
-            zip(uplift["role"], uplift.ids, strict=True),
-            uplift["received"] - uplift["charge"],
-            strict=True,
-        )
-    )
-    keys = zip(participants["role"], participants.ids, strict=True)
-    own = np.array([by_key.get(key, 0.0) for key in keys])
+    own = np.append(uplift["received"] - uplift["charge"], 0.0)[_rows_in(uplift, participants)]
     return participants.with_columns(uplift=own, net=participants["net"] + own)
+
+
+def _rows_in(table: Table, participants: Table) -> list[int]:
+    """Where each stands in `table`, by its role and name, or -1."""
+    row_of = {key: row for row, key in enumerate(zip(table["role"], table.ids, strict=True))}
+    return [row_of.get(key, -1) for key in zip(participants["role"], participants.ids, strict=True)]
 
 
 def _in_order_of_appearance(ids: Array) -> tuple[Array, Array]:
@@ -93,8 +91,7 @@ def _in_order_of_appearance(ids: Array) -> tuple[Array, Array]:
 
 def _against_lmp(result: Document, lmp: Document) -> tuple[Table, Table, Table]:
     own, base = _participants(result), _participants(lmp)
-    key = {pair: row for row, pair in enumerate(zip(base["role"], base.ids, strict=True))}
-    rows = [key.get(pair, -1) for pair in zip(own["role"], own.ids, strict=True)]
+    rows = _rows_in(base, own)
     # A rule that clears another market brings its own like-for-like LMP settlement.
     baseline = np.where(
         np.isnan(own["lmp_net"]), np.append(base["net"], np.nan)[rows], own["lmp_net"]

@@ -2,28 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from models.fleet import Fleet, start_cost_usd
 from models.network import Network
 from scenarios.case.schema import TABLES, curve_columns
-from scenarios.case.table import Array, Table, object_array
+from scenarios.case.table import Array
 
 _WHEN_OFF = (
     *("q_min_mvar", "q_max_mvar", "pc1_mw"),
     *curve_columns("cost")[::4],
     *curve_columns("q_cost")[::4],
 )
-
-
-def with_cells(units: Table, rows: Array, **cells: Array | float | tuple[()]) -> Table:
-    """A copy with `cells` set in `rows`."""
-    changed = {name: units[name].copy() for name in cells}
-    for name, value in cells.items():
-        changed[name][rows] = object_array([value]) if isinstance(value, tuple) else value
-    return units.with_columns(**changed)
 
 
 def switching_usd(fleet: Fleet, is_on: Array) -> Array:
@@ -46,8 +36,7 @@ def held_network(fleet: Fleet, is_on: Array) -> Network:
     above = np.minimum(above, np.where(stays_on, np.inf, fleet.at_stop))
     # A unit stops from no more than one ramp above its minimum.
     to_zero = np.vstack([least[:1], least[:-1]]) / fleet.hours * ~is_on
-    units = with_cells(
-        network.generators.with_columns(is_on=True, switching_usd=0.0),
+    units = network.generators.with_columns(is_on=True, switching_usd=0.0).with_cells(
         fleet.rows,
         is_on=is_on,
         switching_usd=switching_usd(fleet, is_on),
@@ -57,8 +46,8 @@ def held_network(fleet: Fleet, is_on: Array) -> Network:
         ramp_down_mw_h=np.where(was_on & ~fleet.is_out, fleet["ramp_down_mw_h"] + to_zero, np.inf),
     )
     idle = {name: TABLES["generators"][name].default for name in _WHEN_OFF}
-    units = with_cells(units, fleet.rows[~is_on], **idle, cost_usd_mwh=0.0)
+    units = units.with_cells(fleet.rows[~is_on], **idle, cost_usd_mwh=0.0)
     units = units.with_columns(
         cost_usd_h=units["cost_usd_h"] + units["switching_usd"] / fleet.hours
     )
-    return replace(network, tables={**network.tables, "generators": units})
+    return network.with_tables(generators=units)

@@ -59,15 +59,8 @@ class _Master:
         self._priced = sparse.csc_array(program.mixed.matrix[program.priced_rows])
         self._mixes: list[_Mix] = []
         self._compact = list(traders.groups)
-        height, rows = len(program.mixed.lower), program.priced_rows
-        self.centre, count = centre, len(rows)
-        entries = sparse.csr_array(
-            (np.repeat([1.0, -1.0], count), (np.arange(2 * count), np.tile(rows, 2))),
-            (2 * count, height),
-        )
-        self._slacks = self._outer.add_columns(
-            np.zeros(2 * count), np.zeros(2 * count), np.full(2 * count, np.inf), entries
-        )
+        self.centre, rows = centre, program.priced_rows
+        self._slacks = self._outer.add_slacks(rows, np.zeros(len(rows)))
         self.box = _FIRST_BOX * max(np.abs(self.centre[rows]).mean(), program.network.base_mva)
 
     def solve(self, deadline: float) -> Answer:
@@ -130,10 +123,10 @@ class _Master:
         return len(self._mixes) > count
 
     def status(self, answer: Answer) -> Array:
+        """For the latest answer, before any schedule is added."""
         on: Array = answer.x[self._program.status]
         for mix in self._mixes:
-            # Schedules that were added since have no weight.
-            weights = np.append(answer.x, np.zeros(max(mix.weights) + 1))[mix.weights]
+            weights = answer.x[mix.weights]
             mean = weights @ np.array(list(mix.schedules.values())) / len(mix.group.units)
             on[:, mix.group.units] = mean[:, None]
         return on
@@ -150,7 +143,8 @@ def hull_prices(
             if monotonic() > deadline:
                 break
             answer = master.solve(deadline)
-            status, (bound, is_new) = master.status(answer), master.price_out(answer)
+            status = master.status(answer)
+            bound, is_new = master.price_out(answer)
             is_new |= (was_partial := master.mix_fractional(answer))
             uses_slack, gained = master.uses_slack(answer), bound - best.lower
             if uses_slack and (not is_new or gained >= (answer.bound - best.lower) / 2):

@@ -8,7 +8,7 @@ import numpy as np
 
 from models.commitment.commitment import Commitment, highs_errors
 from models.commitment.program import CommitmentProgram
-from models.commitment.traders import TRADERS, Traders
+from models.commitment.traders import TRADERS
 from models.formulations.dispatch import flexible_loads, with_lost_load_bids
 from models.formulations.reserves import WAYS, offering_rows
 from models.solution import Solution
@@ -38,8 +38,8 @@ def _traded(program: CommitmentProgram, solution: Solution) -> Array:
     return x
 
 
-def _own_costs(program: CommitmentProgram, traders: Traders, solution: Solution, x: Array) -> Array:
-    """By participant, from the case's curves. Constants that no choice changes are left out."""
+def _own_costs(program: CommitmentProgram, solution: Solution, x: Array) -> Array:
+    """By column, from the case's curves. Constants that no choice changes are left out."""
     network, held = program.network, solution.network
     shares = program.mixed.cost * x
     constant_usd_h = network.generators["cost_usd_h"].copy()
@@ -52,8 +52,7 @@ def _own_costs(program: CommitmentProgram, traders: Traders, solution: Solution,
     ):
         value = Curves.of(rows, stem).value_usd_h(x[program.columns(name)] * network.base_mva)
         shares[program.columns(name)] = sign * (value - constant) * rows["weight"]
-    is_owned = traders.owner >= 0
-    return np.bincount(traders.owner[is_owned], shares[is_owned], traders.size)
+    return np.asarray(shares)
 
 
 def lost_opportunity(
@@ -76,11 +75,11 @@ def lost_opportunity(
         rows = network.tables[table]
         price = (own_prices[table] * rows["weight"])[rows["flexible"] if name == "pd" else ...]
         earned[program.columns(name)] = sign * price * network.base_mva
-    x, is_owned = _traded(program, solution), traders.owner >= 0
-    income = np.bincount(traders.owner[is_owned], (earned * x)[is_owned], traders.size)
+    x = _traded(program, solution)
+    income, cost = traders.totals(earned * x), traders.totals(_own_costs(program, solution, x))
     with highs_errors():
         best = -traders.least(program.mixed.cost - earned)
-    lost = best - (income - _own_costs(program, traders, solution, x))
+    lost = best - (income - cost)
     return dict(zip(TRADERS, np.split(lost, list(traders.first.values())[1:]), strict=True))
 
 

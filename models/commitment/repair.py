@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from models.commitment.held import held_network, with_cells
+from models.commitment.held import held_network
 from models.commitment.program import CommitmentProgram
 from models.commitment.search import Demands, Schedule, Search
 from models.fleet import Fleet, start_cost_usd
@@ -141,8 +141,7 @@ def _penalties(fleet: Fleet) -> Iterator[Array]:
 def _with_stand_ins(fleet: Fleet, is_on: Array, may_start: Array, by_unit: Array) -> Network:
     """The units that are off give from 0 MW up, at a penalty on P and on |Q|."""
     network, penalty = held_network(fleet, is_on), by_unit[np.nonzero(may_start)[1]]
-    units = with_cells(
-        network.generators,
+    units = network.generators.with_cells(
         fleet.rows[may_start],
         p_max_mw=fleet["p_max_mw"][may_start],
         q_min_mvar=fleet["q_min_mvar"][may_start].clip(max=0),
@@ -151,4 +150,4 @@ def _with_stand_ins(fleet: Fleet, is_on: Array, may_start: Array, by_unit: Array
         q_cost_points=object_array(((-1.0, own), (0.0, 0.0), (1.0, own)) for own in penalty),
         **dict.fromkeys(("cost_usd_mw2h", "reserve_up_max_mw", "reserve_down_max_mw"), 0.0),
     )
-    return replace(network, tables={**network.tables, "generators": units})
+    return network.with_tables(generators=units)

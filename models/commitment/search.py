@@ -106,9 +106,8 @@ class Search:
         outer, goal, best = self._outer, self._goal, None
         directions = self._program.columns("fills")[: None if self._has_directions else 0]
         whole = np.append(self._status, directions)
-        bounds = tuple(
-            np.append(own, np.full(len(directions), end)) for end, own in enumerate(self._bounds)
-        )
+        lower = np.append(self._bounds[0], np.zeros(len(directions)))
+        upper = np.append(self._bounds[1], np.ones(len(directions)))
         if not len(whole):
             best = outer.relaxed(goal.deadline)
             return best, bound if best is None else best.bound, True
@@ -117,7 +116,7 @@ class Search:
             nonlocal best
             held = None if fixed is None else (self._status[fixed], np.round(status.ravel()[fixed]))
             found, proven, is_done = outer.searched(whole, own, best, held)
-            found = found and outer.held(found, whole, (bounds[0], bounds[1]))
+            found = found and outer.held(found, whole, (lower, upper))
             best = found if found and (best is None or found.cost < best.cost) else best
             return proven, is_done
 
@@ -125,7 +124,7 @@ class Search:
             return best is not None and gap_of(best.cost, bound) <= max(goal.gap, NO_GAP)
 
         status = relaxed.x[self._program.status]
-        if (bounds[0] < bounds[1]).sum() <= _FEW_CHOICES:
+        if (lower < upper).sum() <= _FEW_CHOICES:
             for _ in range(_MOST_ROUNDS):
                 rows = outer.rows
                 bound = max(bound, search(replace(goal, gap=0, most_nodes=_SMALL_NODES))[0])

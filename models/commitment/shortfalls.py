@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from models.commitment.program import CommitmentProgram
 from models.formulations.reserves import WAYS, required_rows
@@ -23,10 +22,7 @@ def no_commitment(program: CommitmentProgram, deadline: float) -> InfeasibleErro
     mixed, rows, buses = program.with_directions, program.priced_rows, len(program.network.buses)
     nothing = np.zeros(len(mixed.cost))
     outer = Outer(replace(mixed, cost=nothing, curvature=nothing, offset=0.0))
-    count, weights = len(rows), np.where(np.arange(len(rows)) < buses, 1, _RESERVE_WEIGHT)
-    entries = np.repeat([1.0, -1.0], count), (np.arange(2 * count), np.tile(rows, 2))
-    bounds = np.zeros(2 * count), np.full(2 * count, np.inf)
-    slacks = outer.add_columns(np.tile(weights, 2), *bounds, sparse.csr_array(entries))
+    slacks = outer.add_slacks(rows, np.where(np.arange(len(rows)) < buses, 1, _RESERVE_WEIGHT))
     whole = np.append(program.status, program.columns("fills"))
     goal = Goal(0.01, deadline=deadline, most_nodes=500, title="finding what must give")
     found = outer.searched(whole, goal)[0] if len(whole) else outer.relaxed()

@@ -40,7 +40,7 @@ class Traders:
         self._far = program.far
         counts = [len(network.tables[name]) // network.copies for name in TRADERS]
         self.first = dict(zip(TRADERS, np.cumsum([0, *counts]).tolist(), strict=False))
-        self._counts, self.size = dict(zip(TRADERS, counts, strict=True)), sum(counts)
+        count_of, self._size = dict(zip(TRADERS, counts, strict=True)), sum(counts)
         apart = np.append(program.shared_rows, program.direction_rows)
         self._rows = np.setdiff1d(np.arange(len(self._mixed.lower)), apart)
         entries = self._mixed.matrix[self._rows].tocoo()
@@ -54,12 +54,15 @@ class Traders:
             *((way, "storage", np.arange(len(network.storage))) for way in ("charge", "discharge")),
             ("p_dc", "dc_lines", np.arange(len(network.dc_lines))),
         ):
-            owners[of_column[program.columns(name)]] = self.numbers(table, rows)
+            owners[of_column[program.columns(name)]] = self.first[table] + rows % max(
+                count_of[table], 1
+            )
         self.owner, self._row_owner = owners[of_column], owners[of_row]
 
-    def numbers(self, table: str, rows: Array) -> Array:
-        numbers: Array = self.first[table] + rows % max(self._counts[table], 1)
-        return numbers
+    def totals(self, by_column: Array) -> Array:
+        """By participant."""
+        is_owned = self.owner >= 0
+        return np.bincount(self.owner[is_owned], by_column[is_owned], self._size)
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -77,8 +80,9 @@ class Traders:
             key = hashlib.sha256(b"".join(own.tobytes() for own in arrays)).digest()
             status = np.searchsorted(columns, program.status[:, unit])
             group = found.setdefault(key, Group([], [], [], status))
-            for own, item in ((group.units, unit), (group.columns, columns), (group.rows, rows)):
-                own.append(item)  # type: ignore[arg-type]
+            group.units.append(unit)
+            group.columns.append(columns)
+            group.rows.append(rows)
         return list(found.values())
 
     def best(self, group: Group, cost: Array) -> Answer:
@@ -101,7 +105,7 @@ class Traders:
     def least(self, cost: Array) -> Array:
         """By participant: the least that its columns can `cost`, with their squares. It is
         NaN for one without limits that would trade without end."""
-        program, least = self._program, np.zeros(self.size)
+        program, least = self._program, np.zeros(self._size)
         for number, group in enumerate(self.groups):
             report_activity(f"each unit's best schedule, {number:,}/{len(self.groups):,}")
             known: dict[bytes, float] = {}
@@ -124,4 +128,4 @@ class Traders:
         x = found.x[: len(columns)]
         has_no_end = is_endless & ~is_level & (np.abs(x) > 0.99 * self._far)
         shares = np.where(has_no_end, np.nan, part.shares(x))
-        return least + np.bincount(self.owner[columns], shares, self.size)
+        return least + np.bincount(self.owner[columns], shares, self._size)

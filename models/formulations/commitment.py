@@ -7,7 +7,6 @@ plus its `segment`s. All are continuous here: whoever solves the model says whic
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ from models.formulations.dispatch import base_model
 from models.formulations.participants import add_participants
 from models.formulations.reserves import WAYS, offering_rows
 from models.network import Network
-from scenarios.case.table import Array, object_array
+from scenarios.case.table import Array
 
 _NO_WIDTH_MW = 1e-9
 
@@ -61,14 +60,13 @@ def commitment(network: Network, fleet: Fleet) -> Model:
 
 def without_what_status_decides(fleet: Fleet) -> Network:
     """The fleet keeps its quadratic costs. The families below state all the rest."""
-    network, units = fleet.network, fleet.network.generators
-    is_own = np.isin(np.arange(len(units)), fleet.rows)
-    plain = dict.fromkeys(("p_min_mw", "cost_usd_h", "cost_usd_mwh"), 0.0)
-    plain |= dict.fromkeys(("ramp_up_mw_h", "ramp_down_mw_h"), np.inf)
-    changed = {name: np.where(is_own, value, units[name]) for name, value in plain.items()}
-    points = (() if own else cell for own, cell in zip(is_own, units["cost_points"], strict=True))
-    units = units.with_columns(**changed, cost_points=object_array(points))
-    return replace(network, tables={**network.tables, "generators": units})
+    units = fleet.network.generators.with_cells(
+        fleet.rows,
+        **dict.fromkeys(("p_min_mw", "cost_usd_h", "cost_usd_mwh"), 0.0),
+        **dict.fromkeys(("ramp_up_mw_h", "ramp_down_mw_h"), np.inf),
+        cost_points=(),
+    )
+    return fleet.network.with_tables(generators=units)
 
 
 def add_storage_directions(model: Model) -> None:
@@ -246,7 +244,7 @@ def add_ramps(model: Model, fleet: Fleet) -> None:
     """They limit output itself, so a minimum that changes takes up some of them."""
     base_mva, is_first = model.base_mva, ~shifted(fleet, -1)[1]
     rise = np.diff(fleet["p_min_mw"], axis=0, prepend=fleet["p_min_mw"][:1])
-    up, down = fleet.ramp_mw("up") - rise, fleet.ramp_mw("down") + rise
+    up, down = fleet.ramp_mw["up"] - rise, fleet.ramp_mw["down"] + rise
     given = np.where(is_first, fleet.above_before, 0.0)
     before = np.where(is_first, given, np.roll(fleet.range_mw, 1, axis=0))
     last = np.where(is_first, given, np.roll(fleet.above_at_stop, 1, axis=0))

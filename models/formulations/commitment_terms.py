@@ -83,7 +83,7 @@ class CapacityRows:
         self._fleet, self._spells = fleet, spells_of(fleet)
         self._rows: list[tuple[Array, bool]] = []
         self._terms: dict[str, list[list[Array]]] = {"start": [], "stop": []}
-        limits = fleet.range_mw, fleet["p_min_mw"], *map(fleet.ramp_mw, ("up", "down"))
+        limits = fleet.range_mw, fleet["p_min_mw"], *fleet.ramp_mw.values()
         is_steady = np.all([(own == own[0]).all(axis=0) for own in limits], axis=0) & (fleet.up > 1)
         plain = self._spells[:, ~is_steady].ravel()
         sizes = (own.ravel()[plain] for own in (fleet.range_mw, fleet.at_start, fleet.at_stop))
@@ -99,7 +99,7 @@ class CapacityRows:
         width, up = fleet.range_mw[0, unit], fleet.up[unit]
 
         def losses(first_mw: float, way: str) -> list[float]:
-            ramp_mw = min(fleet.ramp_mw(way)[0, unit], width)
+            ramp_mw = min(fleet.ramp_mw[way][0, unit], width)
             lost = width - first_mw - np.arange(up) * ramp_mw
             return [float(own) for own in lost[lost > 0]]
 

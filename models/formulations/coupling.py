@@ -120,7 +120,8 @@ def add_ramp_limits(model: Model) -> None:
     )
     up, down = (units[f"ramp_{way}_mw_h"] * hours / base_mva for way in ("up", "down"))
     # In a commitment, upward reserve must be within the ramp too.
-    holds = np.isin(rows, offering_rows(network, "up")) & np.isfinite(up) & network.settings.commit
+    offering = offering_rows(network, "up") if network.settings.commit else ()
+    holds = np.isin(rows, offering) & np.isfinite(up)
     parameter(model, "most_up", model.ramped, np.where(holds, np.inf, up), mutable=True)
     parameter(model, "most_down", model.ramped, down, mutable=True)
 

@@ -200,6 +200,13 @@ class Outer:
         self._highs.addCols(len(cost), cost, lower, upper, *_compressed(own))
         return np.arange(first, first + len(cost))
 
+    def add_slacks(self, rows: Array, cost: Array) -> Array:
+        """A variable that adds to each of `rows`, and then one that takes from each."""
+        count = 2 * len(rows)
+        entries = np.repeat([1.0, -1.0], len(rows)), (np.arange(count), np.tile(rows, 2))
+        bounds = np.zeros(count), np.full(count, np.inf)
+        return self.add_columns(np.tile(cost, 2), *bounds, sparse.csr_array(entries))
+
     def add_rows(self, matrix: sparse.sparray, lower: Array, upper: Array) -> Array:
         first = self._highs.getNumRow()
         self._highs.addRows(len(lower), lower, upper, *_compressed(sparse.csr_array(matrix)))
@@ -239,7 +246,7 @@ class Outer:
             self._add_tangents(squares, (x[self._curved] / scale)[squares])
         return bool(len(squares))
 
-    def relaxed(self, deadline: float = np.inf, refines: bool = True) -> Answer | None:
+    def relaxed(self, deadline: float = np.inf) -> Answer | None:
         """With no variable held whole. None if the program is infeasible."""
         for _ in range(_MOST_REFINEMENTS):
             if (status := _run(self._highs, deadline)) not in ("kOptimal", "kTimeLimit"):
@@ -252,7 +259,7 @@ class Outer:
             found, bound = self._highs.getSolution(), float(self._highs.getObjectiveValue())
             x = np.array(found.col_value)
             answer = Answer(x, bound + self._understated(x).sum(), bound, np.array(found.row_dual))
-            if not (refines and self.refine(x)):
+            if not self.refine(x):
                 break
         return answer
 

@@ -8,8 +8,6 @@ current that circulates between unequal taps, which no bus draws, is booked at t
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -26,7 +24,7 @@ class LossShares:
             "buses": network.buses.with_columns(shunt_mw=0.0, shunt_mvar=0.0),
             "branches": branches.with_columns(b_pu=0.0, g_pu=0.0),
         }
-        self._series = admittance_matrix(replace(network, tables={**network.tables, **bare}))
+        self._series = admittance_matrix(network.with_tables(**bare))
         half = branches["g_pu"] / 2
         self._conductance = (
             shunt_admittance(network).real

@@ -16,11 +16,12 @@ from scipy.sparse.linalg import SuperLU
 
 from models.nlp.lu import lu_factors
 from models.operating_point import phase_tables
-from models.phase_physics import by_branch, end_currents, source_power, wiring_of
+from models.phase_physics import by_branch, end_currents, injected_mva, source_power, wiring_of
 from models.powerflow.newton import NoPowerFlowError
 from models.powerflow.phase_flow import PhaseFlow
 from models.solution import Solution
 from scenarios.case.circuit.circuit import across, incidence, linear_system
+from scenarios.case.circuit.rows import PARTICIPANTS
 from scenarios.case.table import Array, Table, divided, sum_by
 
 # This much of the shunts stays, as they may be all that ties a floating node to ground.
@@ -61,16 +62,10 @@ class _Held:
     def _flow(self) -> PhaseFlow:
         return PhaseFlow(self._network, self._tables["legs"]["nominal"])
 
-    def _injection_mva(self, tables: Mapping[str, Table]) -> Array:
-        network, units = self._network, tables["generators"]
-        made = network.spread(network.generators, units["p_mw"] + 1j * units["q_mvar"])
-        injection: Array = made + network.spread(network.storage, tables["storage"]["p_mw"])
-        return injection
-
     @cached_property
     def factors(self) -> Array | None:
         try:
-            return self._flow.loss_factors(self._start, self._injection_mva(self._tables))
+            return self._flow.loss_factors(self._start, injected_mva(self._network, self._tables))
         except NoPowerFlowError:
             return None
 
@@ -106,7 +101,7 @@ class _Held:
         participant there, or else to any there; and what no place touches stays at the source."""
         network = self._network
         touches = abs(incidence(network.buses, len(self._wiring.nodes)))
-        rows = (network.tables[name]["at"] for name in ("generators", "loads", "storage"))
+        rows = (network.tables[name]["at"] for name in PARTICIPANTS)
         carries = np.isin(np.arange(len(network.buses)), np.concatenate([*rows]))
         weights = np.where(network.buses["is_reference"], 0, np.where(carries, 1, 1e-12))
         weighted = sparse.diags_array(weights) @ touches
@@ -121,7 +116,7 @@ class _Held:
         )
         fall = self._unloaded.solve(sides)[:size].T.ravel() - voltage
         demand = network.by_bus(network.loads["at"], tables["legs"]["drawn"])
-        demand = demand - self._injection_mva(tables)
+        demand = demand - injected_mva(network, tables)
         shares = (across(fall, places) * demand / across(voltage, places)).real
         shunts = (
             circuit.at_nodes @ circuit.shunt @ voltage.reshape(network.copies, -1).T

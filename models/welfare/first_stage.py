@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
@@ -204,7 +204,7 @@ def _without_idle_room(network: Network) -> Network:
         ),
         "loads": loads.with_columns(p_mw=loads["p_mw"] * trades[loads["at"]]),
     }
-    return replace(network, tables={**network.tables, **tables})
+    return network.with_tables(**tables)
 
 
 def money_from_zero(table: Table, stem: str, power_mw: Array) -> Array:

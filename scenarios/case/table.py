@@ -96,6 +96,13 @@ class Table:
         table._columns = self._columns | table._columns
         return table
 
+    def with_cells(self, rows: Array, **cells: Array | float | tuple[()]) -> Table:
+        """A copy with `cells` set in `rows`. An empty tuple is one cell, for all of them."""
+        changed = {name: self[name].copy() for name in cells}
+        for name, value in cells.items():
+            changed[name][rows] = object_array([value]) if isinstance(value, tuple) else value
+        return self.with_columns(**changed)
+
     def positions(self, ids: Iterable[Any]) -> Array:
         """The row of each identifier, or -1."""
         wanted = ids.tolist() if isinstance(ids, np.ndarray) else ids

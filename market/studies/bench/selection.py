@@ -44,7 +44,8 @@ def choose(
     """Those named, then those of the sets and sizes; with neither, the bundled ones."""
     known = published()
     chosen = [_named(name, known) for name in names]
-    if not (sets or min_buses is not None or max_buses is not None):
+    has_size = min_buses is not None or max_buses is not None
+    if not (sets or has_size):
         return chosen or [known[name] for name, _, _ in _BUNDLED]
     if pglib_folder() is None:
         raise InputError.at(
@@ -56,7 +57,6 @@ def choose(
         if name not in (offered := (*SETS, "all", *COMMITMENT_SETS)):
             raise InputError.at("--set", f"there is no set '{name}'", suggest(name, offered))
     chosen += [Entry(name) for name in commitment_cases() if name.partition("/")[0] in sets]
-    has_size = min_buses is not None or max_buses is not None
     if not ((sets := [name for name in sets if name not in COMMITMENT_SETS]) or has_size):
         return chosen
     suffixes = SETS.values() if "all" in sets else [SETS[name] for name in sets or ["typical"]]

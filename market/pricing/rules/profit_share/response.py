@@ -161,4 +161,4 @@ class Feeder:
         tables["storage"] = network.storage.with_columns(
             held_mw=by_leg.joined("storage", self._cleared.tables["storage"]["p_mw"])
         )
-        return replace(network, tables={**network.tables, **tables})
+        return network.with_tables(**tables)

@@ -23,7 +23,7 @@ from market.views.report.style import (
 )
 from scenarios.case.table import Array, Table, divided
 
-_HOURS, _UNITS_SHOWN = "Time from the start, h", 6
+HOURS, _UNITS_SHOWN = "Time from the start, h", 6
 # Paul Tol's light scheme, on which the line of the load stays visible.
 _LIGHT = ("#77AADD", "#EEDD88", "#EE8866", "#44BB99", "#FFAABB", "#99DDFF", "#DDDDDD", "#AAAA00")
 _DASHES = ("solid", "dash", "dot", "dashdot")
@@ -34,7 +34,7 @@ def day_blocks(results: Mapping[str, Document]) -> Iterator[Block]:
     tables, currency = first.tables, first.currency
     periods = tables["periods"]
     start_h, end_h = periods["start_h"], float(periods["duration_h"].sum())
-    clock = hour_axis(_HOURS, end_h)
+    clock = hour_axis(HOURS, end_h)
 
     def by_period(table: Table, column: str) -> Array:
         return table[column].reshape(len(periods), -1)
@@ -56,7 +56,7 @@ def day_blocks(results: Mapping[str, Document]) -> Iterator[Block]:
     )
     edges, buses = np.append(start_h, end_h), names(tables["buses"])
     maps = {
-        rule: heat_map(by_period(result.tables["buses"], "price_p"), edges, buses, _HOURS, currency)
+        rule: heat_map(by_period(result.tables["buses"], "price_p"), edges, buses, HOURS, currency)
         for rule, result in results.items()
     }
     yield Chart("day-heat-map", "Price by bus and period", by_rule=maps)

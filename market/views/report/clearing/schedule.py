@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from market.views.commitment import paid_uplift, schedule_note
+from market.views.report.clearing.day import HOURS
 from market.views.report.clearing.priced import Priced
 from market.views.report.page import Block, Chart, Grid, Headings, Text
 from market.views.report.style import (
@@ -22,7 +23,7 @@ from market.views.report.style import (
 )
 from scenarios.case.table import Array, Table, divided, object_array
 
-_HOURS, _MOST_UNITS = "Time from the start, h", 80
+_MOST_UNITS = 80
 _STATES = {"off": "#f3f5f7", "on": "#4477AA", "on for the AC network": "#EE7733"}
 _UPLIFTS = {
     "make_whole": "Make-whole",
@@ -69,7 +70,7 @@ def _schedule(units: Table, edges: Array) -> Chart:
         note += f" These are {len(shown)} of {len(state):,} units, first those that start or stop."
     rows = named_axis("Unit", names, _MOST_UNITS, tickfont={"size": 10, "color": INK})
     height = 110 + max(13 * len(shown), 90)
-    chart = figure([trace], hour_axis(_HOURS, edges[-1]), rows, height, showlegend=False)
+    chart = figure([trace], hour_axis(HOURS, edges[-1]), rows, height, showlegend=False)
     return Chart("schedule", "Which units run", chart, note=note)
 
 
@@ -82,7 +83,7 @@ def _prices(report: Priced, edges: Array) -> Chart:
         )
         mean = divided((drawn.clip(0) * price).sum(axis=1), drawn.clip(0).sum(axis=1), np.nan)
         traces.append(steps(rule, edges[:-1], edges[-1], mean, rule_line(rule, report.rules)))
-    chart = figure(traces, hour_axis(_HOURS, edges[-1]), axis(f"Price, {report.per_mwh}"))
+    chart = figure(traces, hour_axis(HOURS, edges[-1]), axis(f"Price, {report.per_mwh}"))
     note = "The mean over the buses, weighted by their load, without reserves and uplift."
     return Chart("commitment-prices", "The price of energy under each rule", chart, note=note)
 
