@@ -47,7 +47,8 @@ def price_by(rule: PricingRule, clearing: Clearing) -> Document:
     totals = {name: float(values.sum()) for name, values in money.items()}
     money_unit = case.currency if case.horizon.is_stated else f"{case.currency}/h"
     if solution.commitment:
-        tables["uplift"] = uplift_table(solution, outcome, settlement)
+        with clearing.solving():
+            tables["uplift"] = uplift_table(solution, outcome, settlement)
         losers = uplift_warnings(tables["uplift"], money_unit)
         totals |= uplift_totals(tables["uplift"], outcome)
         require_certificate(solution, outcome, totals)
@@ -87,7 +88,7 @@ def price_by(rule: PricingRule, clearing: Clearing) -> Document:
 def _priced(rule: PricingRule, clearing: Clearing) -> tuple[Outcome, Solution]:
     """The rule's prices, and the dispatch that they are for."""
     try:
-        with naming_slips(clearing.case):
+        with naming_slips(clearing.case), clearing.solving():
             prices = rule.price(clearing)
             own_dispatch = prices.solution if isinstance(prices, Outcome) else None
             solution = own_dispatch or clearing.solution

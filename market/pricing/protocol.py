@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import nan
@@ -12,11 +13,14 @@ from typing import Any, Protocol, runtime_checkable
 import pandas as pd
 
 from models.network import Network
+from models.nlp.highs import HighsError
 from models.nlp.solve import SolverChoice
+from models.nlp.time_limit import TimeLimit, TimeLimitError, within
 from models.opf.batch.feeder import Flows
 from models.solution import ModelName, Solution
 from scenarios.case.case import Case
 from scenarios.case.table import Array, Table
+from scenarios.errors import SolverError
 
 
 class Clearing:
@@ -38,10 +42,25 @@ class Clearing:
         self.case, self.model = case, model
         self._solve, self.choice, self.customised = solve, choice, customised
         self.read_s, self.waited_s = read_s, 0.0
+        self._time_limits = choice.time_limits()
+        if "time_limit_s" in case.settings.model_fields_set:  # its default is for searches alone
+            self._time_limits.append(TimeLimit("time_limit_s", case.settings.time_limit_s))
+
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        """The dispatch and every rule's solves run in here, and so share the time limits."""
+        try:
+            with within(self._time_limits):
+                yield
+        except TimeLimitError as error:
+            raise SolverError(str(error)) from None
+        except HighsError as error:
+            raise SolverError(f"HiGHS failed ({error}), so there are no prices.") from None
 
     @cached_property
     def solution(self) -> Solution:
-        started, solution = perf_counter(), self._solve()
+        with self.solving():
+            started, solution = perf_counter(), self._solve()
         self.waited_s = perf_counter() - started
         return solution
 

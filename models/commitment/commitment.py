@@ -22,7 +22,8 @@ from models.commitment.traders import Traders
 from models.fleet import Fleet, is_out
 from models.network import Network
 from models.nlp.activity import report_activity
-from models.nlp.mixed import Goal, HighsError, TimeUpError
+from models.nlp.highs import HighsError
+from models.nlp.mixed import Goal, TimeUpError
 from models.nlp.solve import SolverChoice
 from models.opf.engine import Opf
 from models.opf.rounds import Directions, solve_in_rounds

@@ -9,7 +9,8 @@ from models.commitment.program import CommitmentProgram
 from models.commitment.search import Search
 from models.fleet import Fleet, curve_faults
 from models.network import Network
-from models.nlp.mixed import Goal, HighsError, TimeUpError
+from models.nlp.highs import HighsError
+from models.nlp.mixed import Goal, TimeUpError
 from models.opf.preflight import clearing_faults
 from models.opf.rounds import Directions
 

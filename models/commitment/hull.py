@@ -17,7 +17,8 @@ from scipy import sparse
 from models.commitment.program import CommitmentProgram
 from models.commitment.traders import Group, Traders
 from models.nlp.activity import report_activity
-from models.nlp.mixed import Answer, HighsError, Outer, TimeUpError
+from models.nlp.highs import HighsError
+from models.nlp.mixed import Answer, Outer, TimeUpError
 from scenarios.case.table import Array
 
 _CLOSED, _EXACT = 1e-9, 1e-7

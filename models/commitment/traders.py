@@ -11,7 +11,8 @@ import numpy as np
 from models.commitment.program import CommitmentProgram
 from models.commitment.search import gap_of
 from models.nlp.activity import report_activity
-from models.nlp.mixed import Answer, Goal, HighsError, Outer
+from models.nlp.highs import HighsError
+from models.nlp.mixed import Answer, Goal, Outer
 from models.nlp.null_space import groups_of, linked
 from scenarios.case.table import Array
 

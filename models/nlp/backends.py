@@ -19,6 +19,7 @@ from models.nlp.callbacks import Callbacks
 from models.nlp.interrupts import interrupts_held
 from models.nlp.problem import Array, Point, Problem
 from models.nlp.scaling import Scaling
+from models.nlp.time_limit import TimeLimitError, require_time
 
 # The module behind each solver. Both have cyipopt's interface and Ipopt's option names.
 SOLVERS = {"ipopt": "cyipopt", "pounce": "pounce"}
@@ -35,10 +36,6 @@ _TIME_LIMITS = {-4: "max_cpu_time", -5: "max_wall_time"}
 
 class BadOptionError(Exception):
     """The solver refused one of the user's options."""
-
-
-class TimeLimitError(Exception):
-    """The solver used up the time that the user allowed, so no further attempt is due."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +115,7 @@ class _Watched:
         self.iterations, self.barrier = iter_count, mu
         try:
             report_activity(f"{self._solver.capitalize()} iteration {iter_count}")
+            require_time()
             return not self._raised and self._go_on(self._x, inf_pr, mu)
         except BaseException as error:
             self._raised.append(error)
@@ -164,11 +162,7 @@ def run_solver(
     if info["status"] == _OUT_OF_MEMORY:
         raise MemoryError(f"{solver} ran out of memory")
     if limit := _TIME_LIMITS.get(info["status"]):
-        raise TimeLimitError(
-            f"The solver reached its time limit, {limit}={options.get(limit)}, after "
-            f"{watched.iterations} iterations, so there are no prices. Allow more seconds, or "
-            "remove the option."
-        )
+        raise TimeLimitError(f"{limit}={options.get(limit)}")
     if info["status"] == BAD_OPTION:
         raise BadOptionError("the solver cannot run with these options")
     message = info["status_msg"]

@@ -7,14 +7,11 @@ which never overstate it, and more are added wherever an answer needs them.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from time import monotonic
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from models.nlp.activity import report_activity
-from models.nlp.interrupts import interrupts_held
+from models.nlp.highs import Highs, HighsError, Status
 from models.nlp.problem import Array
 
 WHOLE = 1e-6
@@ -22,11 +19,7 @@ _FIRST_TANGENTS, _MOST_REFINEMENTS = 10, 80
 # In money: what the tangents may understate one square by, and what rounding hides.
 _NOTICEABLE, _ROUNDING = 1e-6, 2e-9
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-8}
-_WORTH_WATCHING_ROWS = 5000
-
-
-class HighsError(Exception):
-    """HiGHS's own word on why it stopped."""
+_INFEASIBLE = (Status.INFEASIBLE, Status.UNBOUNDED_OR_INFEASIBLE)
 
 
 @dataclass(frozen=True)
@@ -130,36 +123,6 @@ class TimeUpError(Exception):
     """The deadline came before any answer."""
 
 
-def _highs(**options: Any) -> Any:
-    import highspy
-
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-    for name, setting in {"output_flag": False, **options}.items():
-        highs.setOptionValue(name, setting)
-    return highs
-
-
-def _run(highs: Any, deadline: float, title: str = "") -> str:
-    """Gives its status. HiGHS calls back now and then, which lets Ctrl-C and progress through."""
-    highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - monotonic(), 1e-3))
-    if highs.getNumRow() < _WORTH_WATCHING_ROWS and not title:
-        highs.run()
-        return str(highs.getModelStatus().name)
-    with interrupts_held() as raised:
-
-        def watch(event: Any) -> None:
-            if title and np.isfinite(event.data_out.mip_gap):
-                report_activity(f"{title}, gap {event.data_out.mip_gap:.2%}")
-            if raised:
-                event.interrupt()
-
-        calls = highs.cbMipInterrupt if title else highs.cbSimplexInterrupt
-        calls.subscribe(watch)
-        highs.run()
-        calls.unsubscribe(watch)
-    return str(highs.getModelStatus().name)
-
-
 class Outer:
     """The program as a linear one in HiGHS, which keeps its basis from one solve to the next.
 
@@ -167,12 +130,12 @@ class Outer:
     """
 
     def __init__(self, program: Mixed) -> None:
-        self.program, self._highs = program, _highs(**_TIGHT)
+        self.program, self._highs = program, Highs(**_TIGHT)
         # By square: the positions of its variable, its switch and itself.
         self._curved, self._switch, self._square = np.zeros((3, 0), dtype=np.intp)
         self._curvature = np.zeros(0)
         self.extend(program, None, _FIRST_TANGENTS)
-        self._highs.changeObjectiveOffset(program.offset)
+        self._highs.set_offset(program.offset)
 
     def extend(self, part: Mixed, entries: sparse.sparray | None, tangents: int) -> Array:
         """Add its variables, with `entries` as in `add_columns`, and its rows."""
@@ -195,10 +158,7 @@ class Outer:
         self, cost: Array, lower: Array, upper: Array, entries: sparse.sparray | None = None
     ) -> Array:
         """Gives their positions. `entries` has a row for each, over the first so many rows."""
-        first = self._highs.getNumCol()
-        own = sparse.csr_array((len(cost), 1) if entries is None else entries)
-        self._highs.addCols(len(cost), cost, lower, upper, *_compressed(own))
-        return np.arange(first, first + len(cost))
+        return self._highs.add_columns(cost, lower, upper, entries)
 
     def add_slacks(self, rows: Array, cost: Array) -> Array:
         """A variable that adds to each of `rows`, and then one that takes from each."""
@@ -208,20 +168,17 @@ class Outer:
         return self.add_columns(np.tile(cost, 2), *bounds, sparse.csr_array(entries))
 
     def add_rows(self, matrix: sparse.sparray, lower: Array, upper: Array) -> Array:
-        first = self._highs.getNumRow()
-        self._highs.addRows(len(lower), lower, upper, *_compressed(sparse.csr_array(matrix)))
-        return np.arange(first, first + len(lower))
+        return self._highs.add_rows(matrix, lower, upper)
 
     def set_cost(self, columns: Array, cost: Array) -> None:
-        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+        self._highs.set_cost(columns, cost)
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
-        bounds = (np.asarray(own, dtype=float) for own in (lower, upper))
-        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds)
+        self._highs.set_bounds(columns, lower, upper)
 
     def drop_rows(self, rows: Array) -> None:
         for row in rows.tolist():
-            self._highs.changeRowBounds(row, -np.inf, np.inf)
+            self._highs.set_row_bounds(row, -np.inf, np.inf)
 
     def _add_tangents(self, squares: Array, points: Array) -> None:
         """square ≥ h·p·x − ½·h·p²·switch."""
@@ -249,16 +206,14 @@ class Outer:
     def relaxed(self, deadline: float = np.inf) -> Answer | None:
         """With no variable held whole. None if the program is infeasible."""
         for _ in range(_MOST_REFINEMENTS):
-            if (status := _run(self._highs, deadline)) not in ("kOptimal", "kTimeLimit"):
-                self._highs.clearSolver()  # a basis that has gone bad
-                status = _run(self._highs, deadline)
-            if status in ("kInfeasible", "kUnboundedOrInfeasible"):
+            if (status := self._highs.solve(deadline)) in _INFEASIBLE:
                 return None
-            if status != "kOptimal":
-                raise TimeUpError if status == "kTimeLimit" else HighsError(status[1:])
-            found, bound = self._highs.getSolution(), float(self._highs.getObjectiveValue())
-            x = np.array(found.col_value)
-            answer = Answer(x, bound + self._understated(x).sum(), bound, np.array(found.row_dual))
+            if status is Status.TIME_LIMIT:
+                raise TimeUpError
+            if status is not Status.OPTIMAL:
+                raise HighsError("the cost falls without end")
+            (x, duals), bound = self._highs.solution(), self._highs.objective
+            answer = Answer(x, bound + self._understated(x).sum(), bound, duals)
             if not self.refine(x):
                 break
         return answer
@@ -274,32 +229,29 @@ class Outer:
         which is infinite if there is no such; and whether the search ended by its gap or target."""
         options = {"mip_rel_gap": goal.gap, "mip_feasibility_tolerance": 1e-7}
         options |= {"objective_target": goal.target, "mip_abs_gap": _NOTICEABLE}
-        highs = _highs(**options, **({"mip_max_nodes": goal.most_nodes} if goal.most_nodes else {}))
-        highs.passModel(self._highs.getLp())
-        highs.changeColsIntegrality(
-            len(whole), whole.astype(np.int32), np.ones(len(whole), np.uint8)
-        )
+        if goal.most_nodes:
+            options["mip_max_nodes"] = goal.most_nodes
+        highs = self._highs.with_integers(whole, **options)
         if fixed:
-            highs.changeColsBounds(len(fixed[0]), fixed[0].astype(np.int32), fixed[1], fixed[1])
+            highs.set_bounds(fixed[0], fixed[1], fixed[1])
         if start:
             x = start.x.copy()
             x[self._square] += np.maximum(self._understated(x), 0)
-            highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
-        status = _run(highs, goal.deadline, goal.title)
-        if status in ("kInfeasible", "kUnboundedOrInfeasible"):
+            highs.set_start(x)
+        if (status := highs.solve(goal.deadline, goal.title)) in _INFEASIBLE:
             return None, np.inf, True
-        if status not in ("kOptimal", "kObjectiveTarget", "kTimeLimit", "kSolutionLimit"):
-            raise HighsError(status[1:])
-        info, is_done = highs.getInfo(), status in ("kOptimal", "kObjectiveTarget")
-        if (
-            not np.isfinite(cost := info.objective_function_value)
-            or not info.primal_solution_status
-        ):
-            return None, info.mip_dual_bound, False
-        x = np.array(highs.getSolution().col_value)
+        if status is Status.UNBOUNDED:
+            raise HighsError("the cost falls without end")
+        if not highs.has_feasible_solution:
+            return None, highs.dual_bound, False
+        x, no_duals = highs.solution()
         x[whole] = np.round(x[whole])
-        answer = Answer(x, cost + self._understated(x).sum(), info.mip_dual_bound, np.zeros(0))
-        return answer, info.mip_dual_bound, is_done
+        cost = highs.objective + self._understated(x).sum()
+        return (
+            Answer(x, cost, highs.dual_bound, no_duals),
+            highs.dual_bound,
+            status is Status.OPTIMAL,
+        )
 
     def held(self, answer: Answer, columns: Array, bounds: tuple[Array, Array]) -> Answer:
         """The best on the true curves, with `columns` as they are. They then get `bounds` again."""
@@ -313,9 +265,4 @@ class Outer:
 
     @property
     def rows(self) -> int:
-        return int(self._highs.getNumRow())
-
-
-def _compressed(matrix: sparse.csr_array) -> tuple[int, Array, Array, Array]:
-    starts, positions = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-    return matrix.nnz, starts, positions, matrix.data
+        return self._highs.row_count

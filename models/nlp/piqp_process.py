@@ -17,6 +17,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from models.nlp.activity import report_activity
+from models.nlp.time_limit import require_time
 
 Attempts = Iterable[Mapping[str, Any]]
 
@@ -40,6 +41,7 @@ def solve_here(data: tuple[Any, ...], attempts: Attempts, logs: bool = False) ->
     import piqp
 
     for settings in attempts:
+        require_time()
         solver = piqp.SparseSolver()
         kind = settings.get("kkt_solver", "sparse_ldlt_ineq_cond")
         chosen = {**settings, "verbose": logs, "kkt_solver": getattr(piqp.KKTSolver, kind)}
@@ -71,6 +73,7 @@ def solve_apart(data: tuple[Any, ...], attempts: Attempts) -> Answer:
         with suppress(BrokenPipeError), child.stdin:
             pickle.dump((data, attempts), child.stdin)
         for line in child.stdout:
+            require_time()
             if line == _ANSWER_FOLLOWS:
                 if isinstance(answer := pickle.load(child.stdout), Answer):
                     return answer

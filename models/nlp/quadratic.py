@@ -3,14 +3,15 @@ PIQP."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
 from scipy import sparse
 
-from models.nlp.backends import CONVERGED, FAILED, Run
+from models.nlp.backends import CONVERGED, FAILED, INFEASIBLE, Run
 from models.nlp.callbacks import Callbacks
+from models.nlp.highs import Highs, HighsError, Status
 from models.nlp.piqp_process import Attempts, solve_apart, solve_here
 from models.nlp.problem import Array, Point, Problem
 
@@ -28,6 +29,7 @@ _ATTEMPTS = (
 )
 # A smaller program is solved in a second or so, and a process takes a third of that to start.
 _WORTH_A_PROCESS_NONZEROS = 100_000
+_ROUNDING = 1e-7
 
 
 class NotSolvedError(Exception):
@@ -65,17 +67,22 @@ class Quadratic:
 
     def is_feasible(self) -> bool:
         """By the simplex method, which decides where an interior-point method would only stall."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        return replace(self, gradient=np.zeros(len(self.gradient))).linear_optimum() is not None
 
+    def linear_optimum(self) -> Array | None:
+        """The best x with H left out, by the simplex method. None if no x is feasible."""
         if (self.x_lower > self.x_upper).any():
-            return False
-        rows = LinearConstraint(self.matrix, self.lower, self.upper)
-        found = milp(
-            np.zeros(len(self.gradient)),
-            constraints=rows,
-            bounds=Bounds(self.x_lower, self.x_upper),
-        )
-        return bool(found.status == 0)
+            return None
+        # Presolve can take bounds that are only a rounding apart for bounds that cross.
+        for presolve in ("on", "off"):
+            highs = Highs(presolve=presolve)
+            highs.add_columns(self.gradient, self.x_lower, self.x_upper)
+            highs.add_rows(self.matrix, self.lower, self.upper)
+            if (status := highs.solve()) is Status.OPTIMAL:
+                return highs.solution()[0]
+        if status is not Status.INFEASIBLE:
+            raise HighsError("the cost falls without end")
+        return None
 
     def solve(self, objective_only: bool = False) -> tuple[Array, Array]:
         """The variables, and the rows' multipliers with the signs that a Point has."""
@@ -100,6 +107,11 @@ class Quadratic:
         used = (np.diff(matrix.indptr) > 0) & (np.isfinite(self.lower) | np.isfinite(self.upper))
         equal, ranged = used & (self.lower == self.upper), used & (self.lower != self.upper)
         point, started = Point(x, np.zeros(len(self.lower)), np.zeros(len(x))), perf_counter()
+        # A row without a free variable is not passed on either, so it is checked here.
+        excess = np.maximum(self.lower - offset, offset - self.upper)
+        is_broken = ~used & (excess > _ROUNDING * (1 + abs(self.matrix) @ np.abs(x)))
+        if is_broken.any() or (self.x_lower > self.x_upper + _ROUNDING).any():
+            return Run(point, INFEASIBLE, "primal infeasible", 0, 0.0, 0.0, None)
         if not free.any():
             return Run(point, CONVERGED, "solved", 0, 0.0, 0.0, None)
         data = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from time import monotonic, process_time
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +17,7 @@ from models.nlp.multipliers import Optimum, binding_side
 from models.nlp.problem import Array, Point, Problem
 from models.nlp.screening import Effort, ScreenedSolver
 from models.nlp.square import is_square
+from models.nlp.time_limit import TimeLimit
 
 STATIONARITY_TOLERANCE = 1e-6
 
@@ -57,6 +59,16 @@ class SolverChoice:
     name: str = field(default_factory=default_solver)
     options: Options = field(default_factory=dict)
     is_stated: bool = False  # by the user. If not, a quadratic program goes to PIQP first
+
+    def time_limits(self) -> list[TimeLimit]:
+        """The solver counts these anew in each run, and a clearing can take several."""
+        clocks = {"max_wall_time": monotonic, "max_cpu_time": process_time}
+        return [
+            TimeLimit(name, seconds, clock)
+            for name, clock in clocks.items()
+            # The solver refuses any other value, and says so.
+            if isinstance(seconds := self.options.get(name), int | float) and seconds > 0
+        ]
 
 
 def suits_piqp(solver: ScreenedSolver, problem: Problem, choice: SolverChoice) -> bool:

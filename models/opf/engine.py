@@ -12,11 +12,12 @@ from pyomo.common.gc_manager import PauseGC
 
 from models.formulations.declare import Expression, Model
 from models.network import Network
-from models.nlp.backends import BadOptionError, TimeLimitError
+from models.nlp.backends import BadOptionError
 from models.nlp.compiler import CompiledModel
 from models.nlp.problem import Point
 from models.nlp.screening import Effort, ScreenedSolver
 from models.nlp.solve import SolverChoice
+from models.nlp.time_limit import TimeLimitError
 from models.opf.bands import across_bands
 from models.opf.diagnosis import Diagnosis
 from models.opf.judge import Dispatch

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from models.formulations.readout import state_tables
@@ -24,8 +22,6 @@ _PREFERENCE = 1e-3
 
 def deliverable_mw(case: Case, failed: Array, least_mw: Array, most_mw: Array) -> Array:
     """Arrays have a row per state, the intact one first. `least_mw` can be delivered in each."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     units, loads = case.tables["generators"], case.tables["loads"]
     worth = first_mw_worth(loads)
     free = case.replace(
@@ -42,20 +38,10 @@ def deliverable_mw(case: Case, failed: Array, least_mw: Array, most_mw: Array) -
     network = stage.network({"loads": limits})
     compiled = CompiledModel(welfare_opf(network))
     problem = compiled.problem()
-    linear = Quadratic.of(problem)
     # By the simplex method: these limits leave an interior-point method no room.
-    simplex = partial(
-        milp,
-        linear.gradient,
-        constraints=LinearConstraint(linear.matrix, linear.lower, linear.upper),
-        bounds=Bounds(linear.x_lower, linear.x_upper),
-    )
-    # Presolve can take bounds that are only a rounding apart for bounds that cross.
-    if not (found := simplex()).success:
-        found = simplex(options={"presolve": False})
-    if not found.success:
-        raise SolverError(f"The lost load was not found, so there are no prices. {found.message}")
-    taken = state_tables(network, compiled, problem, found.x, is_ac=False)["loads"]["p_mw"]
+    if (x := Quadratic.of(problem).linear_optimum()) is None:
+        raise SolverError("No delivery in the outage states was found, so there are no prices.")
+    taken = state_tables(network, compiled, problem, x, is_ac=False)["loads"]["p_mw"]
     grid = np.zeros(least_mw.shape)
     grid[network.loads["copy"], network.loads["row"]] = taken
     return grid

@@ -85,7 +85,7 @@ def _settings(run: Run) -> Iterator[_Idle]:
         yield NO_MARKET, ("model", "voll_usd_mwh", "n_minus_1", "contingencies")
         yield NO_MARKET, ("commit", "gap", "time_limit_s", "uplift")
     if not run.commits:
-        yield NO_COMMITMENT, ["gap", "uplift", *["time_limit_s"] * (not len(network.storage))]
+        yield NO_COMMITMENT, ("gap", "uplift")
     if run.is_dc:
         yield NO_AC, ("flow_limit", "class_exponents")
     if not run.is_secured:

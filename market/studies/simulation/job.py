@@ -202,7 +202,8 @@ class Job:
     def _by_rule(self, name: str, clearing: Clearing, chunk: Chunk) -> dict[str, Array]:
         network = clearing.solution.network
         try:
-            outcome = checked_outcome(self.rules[name].price(clearing), network, name)
+            with clearing.solving():
+                outcome = checked_outcome(self.rules[name].price(clearing), network, name)
         # A rule's own dispatch may fail, and the other rules still have their prices.
         except (RuleNotApplicableError, SolverError) as error:
             chunk.refusals.setdefault(name, str(error).partition("\n")[0].rstrip("."))

@@ -33,9 +33,10 @@ class Settings(Section):
     contingencies: tuple[str, ...] | None = None
     # What to do where storage would charge and discharge at once.
     simultaneous_charging: Literal["prevent", "report"] = "prevent"
-    # Unit commitment: it stops at this share above its bound, or after this time.
+    # Unit commitment: it stops at this share above its bound.
     commit: bool = False
     gap: float = Field(default=0.01, ge=0, lt=1)
+    # Where it is stated it bounds the whole clearing. The default bounds a commitment's searches.
     time_limit_s: float = Field(default=600.0, gt=0)
     uplift: Literal["make-whole", "lost-opportunity"] = "make-whole"  # the one that is paid
     class_exponents: ClassExponents = ClassExponents()

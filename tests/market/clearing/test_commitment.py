@@ -303,7 +303,7 @@ def test_a_schedule_that_breaks_a_rule_gets_no_prices(monkeypatch):
 
 
 def test_what_a_limit_stops_is_never_called_optimal_or_exact(monkeypatch):
-    with pytest.raises(market.SolverError, match="No commitment was found in"):
+    with pytest.raises(market.SolverError, match="time limit, time_limit_s=0.001"):
         market.clear("rts24-commitment", time_limit_s=0.001)
     monkeypatch.setattr(hull, "monotonic", lambda: np.inf)
     result = market.clear(SEVEN, "convex-hull")
