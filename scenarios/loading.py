@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from scenarios.case.case import Case
-from scenarios.case.files import split_location
+from scenarios.case.files import split_location, user_path
 from scenarios.catalogue import bundled_files, find_named
 from scenarios.errors import InputError, suggest
 from scenarios.readers.feeder.survey import is_table_file
@@ -111,7 +111,7 @@ def _load(
 
 
 def _locate(name: str, folder: Path) -> Path:
-    path = folder / name
+    path = folder / user_path(name)
     # os.path, since Path.is_file raises on a name that is too long.
     if os.path.isfile(split_location(path)[0]):  # noqa: PTH113
         return path

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import stat
 from pathlib import Path
@@ -9,6 +10,22 @@ from pathlib import Path
 from scenarios.errors import InputError
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With a leading `~/` or `~user/` expanded, which no shell does for Python or in `--out=~/run`.
+
+    A name such as `~backup` stays as it is, though a user may be called so.
+    """
+    stated = Path(path)
+    if not stated.parts or not (first := stated.parts[0]).startswith("~"):
+        return stated
+    if first != "~" and (len(stated.parts) == 1 or os.path.lexists(first)):
+        return stated
+    try:
+        return stated.expanduser()
+    except RuntimeError:  # there is no such user
+        return stated
 
 
 def split_location(location: Path) -> tuple[Path, str | None]:

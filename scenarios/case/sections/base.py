@@ -16,13 +16,14 @@ from pydantic import (
     ValidationInfo,
 )
 
-from scenarios.case.files import read_bytes, split_location
+from scenarios.case.files import read_bytes, split_location, user_path
 from scenarios.case.remedies import suggest_name
 from scenarios.errors import Fault, InputError
 
 
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder") or Path()
+    path = user_path(path)
     if not split_location(folder / path)[0].is_file():
         raise ValueError("There is no such file: check the path")
     return (folder / path).resolve()

@@ -10,6 +10,7 @@ from typing import Any
 
 from scenarios.case.case import SECTIONS, Case
 from scenarios.case.curves import has_curve
+from scenarios.case.files import user_path
 from scenarios.case.remedies import suggest_name
 from scenarios.case.schema import TABLES
 from scenarios.errors import Fault, InputError
@@ -155,7 +156,7 @@ class _Builder:
         section = NetworkSection.parse(values.get("network", {}), self._place("[network]"))
         if not is_table_file(section.case):
             return values
-        location = self._origin.folder / section.case
+        location = self._origin.folder / user_path(section.case)
         self._surveyed = survey(location, section, section.sheets, section.ignore_sheets)
         return with_defaults(values, self._surveyed, self._origin.overrides.price is not None)
 

@@ -14,7 +14,7 @@ import pandas as pd
 from scenarios.case.circuit.rows import PARTICIPANTS
 from scenarios.case.coercion import index_notes
 from scenarios.case.draft import Draft
-from scenarios.case.files import WORKBOOK_SUFFIXES, split_location
+from scenarios.case.files import WORKBOOK_SUFFIXES, split_location, user_path
 from scenarios.case.schema import WIRING
 from scenarios.errors import Fault, InputError, listing
 from scenarios.names import tidy
@@ -44,7 +44,7 @@ class Sources:
         self.is_whole = True  # false once a column is in question
 
     def located(self, data: Any) -> Any:
-        return self._folder / data if isinstance(data, str | PathLike) else data
+        return self._folder / user_path(data) if isinstance(data, str | PathLike) else data
 
     def draft(self, name: str, data: Any, is_patch: bool = False) -> Draft:
         """`data` is a file's name, a DataFrame or rows. A patch may change rows that exist, and
