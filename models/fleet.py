@@ -7,16 +7,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from models.network import Network
 from scenarios.case.curves import Curves
 from scenarios.case.supply import is_marked
-from scenarios.case.table import Array, Table
+from scenarios.case.table import Array, Table, object_array
 from scenarios.case.validation import faults_where
 from scenarios.errors import Fault
+from scenarios.horizon.durations import unrounded_multiple_h
 
 _WHOLE = 1e-9
 
@@ -49,6 +50,19 @@ def cannot_switch(network: Network) -> Array:
     return np.asarray(is_odd.reshape(network.copies, -1).any(axis=0))
 
 
+def _with_unrounded_times(network: Network) -> Network:
+    """A minimum time of 0.6667 h is two periods of 20 minutes, and not a little more."""
+    units = network.generators
+    unrounded = cache(partial(unrounded_multiple_h, period_h=float(network.hours[0])))
+    times = {}
+    for name in ("min_up_h", "min_down_h", "on_before_h", "off_before_h"):
+        distinct_h, which = np.unique(units[name], return_inverse=True)
+        times[name] = np.array([unrounded(hours) for hours in distinct_h.tolist()])[which]
+    steps = (tuple((unrounded(lag_h), usd) for lag_h, usd in row) for row in units["startup_steps"])
+    units = units.with_columns(**times, startup_steps=object_array(steps))
+    return network.with_tables(generators=units)
+
+
 @dataclass(frozen=True)
 class Fleet:
     """`rows` are positions among the network's generators."""
@@ -60,6 +74,7 @@ class Fleet:
     def of(cls, network: Network, commits: bool = True) -> Fleet:
         """A unit that was on, and must run or has nothing to gain by stopping, simply runs,
         unless an outage stops it."""
+        network = _with_unrounded_times(network)
         units = network.generators
         rows = np.arange(len(units)).reshape(network.copies, -1)
         idle_usd_h = Curves.of(units, "cost").value_usd_h(np.zeros(len(units)))
@@ -148,10 +163,15 @@ class Fleet:
         return np.asarray(is_out(self.network.generators)[self.rows])
 
     @cached_property
+    def up_time_left(self) -> Array:
+        """By unit: the periods that a start before the horizon still holds it on for."""
+        on_before_h = np.nan_to_num(self.first["on_before_h"], nan=np.inf)
+        return np.where(self.was_on, self.periods(self.first["min_up_h"] - on_before_h), 0)
+
+    @cached_property
     def status_bounds(self) -> tuple[Array, Array]:
         first, period = self.first, np.arange(len(self.rows))[:, None]
-        on_before_h = np.nan_to_num(first["on_before_h"], nan=np.inf)
-        stays_on = self.was_on & (period < self.periods(first["min_up_h"] - on_before_h))
+        stays_on = period < self.up_time_left
         stays_off = ~self.was_on & (period < self.periods(first["min_down_h"] - self.off_before_h))
         may_leave = np.minimum(
             first["shutdown_max_mw"] - first["p_min_mw"], self.ramp_mw["down"][0]
@@ -174,7 +194,7 @@ def commitment_faults(network: Network) -> Iterator[Fault]:
         remedy = "Give one step_h, or a period_h that divides them all"
         yield Fault("[horizon]", "commitment needs periods of one length", remedy, "step_h")
     yield from curve_faults(network)
-    yield from _unit_faults(network.generators)
+    yield from _unit_faults(_with_unrounded_times(network).generators)
 
 
 def curve_faults(network: Network) -> Iterator[Fault]:

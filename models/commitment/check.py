@@ -35,7 +35,7 @@ def schedule_faults(network: Network, is_on: Array, state: Table) -> Iterator[st
     rise = np.where(np.vstack([is_out[:1], is_out[:-1]]), np.inf, rise)
     period_h = np.arange(len(on))[:, None] * hours
     out_at_h = np.maximum.accumulate(np.where(is_out, period_h, -np.inf))
-    is_excused = is_out | (period_h < out_at_h + stated["min_down_h"])
+    is_excused = is_out | (period_h < out_at_h + stated["min_down_h"] - 1e-9)
     excesses: dict[str, tuple[Any, Array]] = {
         "gives power while it is off": (~on, np.abs(output) + up + down),
         "is below its minimum output": (on, stated["p_min_mw"] - output + down),

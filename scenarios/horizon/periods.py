@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from scenarios.case.sections.base import SheetOptions
 from scenarios.case.sections.horizon import MAX_PERIODS, ROW_PROFILES, Horizon
 from scenarios.case.table import Array
 from scenarios.errors import Fault, InputError, suggest
+from scenarios.horizon.durations import unrounded_h
 from scenarios.horizon.shapes import Shapes
 from scenarios.profiles.profiles import (
     CLASS_KEYS,
@@ -89,7 +91,7 @@ def expand_horizon(case: Case, series: Series | None) -> Periods:
     profiles = _profiles(case, series)
     shapes = Shapes.of(case, profiles)
     step_h = _step_lengths(case, profiles, series, shapes.span_h if shapes else 0)
-    step, hours = _in_periods(step_h, horizon.period_h)
+    step, hours = _in_periods(step_h, horizon.period_h and unrounded_h(horizon.period_h))
     profiles = shapes.added(step_h) if shapes else profiles
     has_weather = series is not None and not series.columns.keys().isdisjoint(WEATHER)
     plants = [own for own in plants_of(case, series) if own.is_measured] if has_weather else []
@@ -110,12 +112,21 @@ def expand_horizon(case: Case, series: Series | None) -> Periods:
             variations[name].setdefault(label, np.tile(values, (len(step), 1)))
     _free_the_ramps(case, profiles.is_off(len(step_h))[step], variations)
     notes = [*profiles.notes(plant_mw), *(shapes.notes() if shapes else ())]
+    notes += _rounding_notes(horizon)
     if series:
         notes += [*series.notes, *map(str, series.doubts), *weather_notes(series, plants)]
         notes += unmatched_notes(_PLACE, horizon, [series])
     times = replace(series.times, step_h=step_h[0]) if series and series.times.has_dates else None
     labels = times.divided(len(step) // len(step_h)).labels() if times else ()
     return Periods(hours, variations, tuple(notes), tuple(p.id for p in plants), tuple(labels))
+
+
+def _rounding_notes(horizon: Horizon) -> Iterator[str]:
+    """Where the length that counts differs enough from the stated one to show in a bill."""
+    for key in ("step_h", "period_h"):
+        for hours in dict.fromkeys(np.ravel(getattr(horizon, key) or ()).tolist()):
+            if abs((exact_h := unrounded_h(hours)) - hours) > 1e-4 * hours:
+                yield f"{_PLACE}: {key} {hours:g} is taken as {60 * exact_h:g} minutes."
 
 
 def _in_periods(step_h: Array, period_h: float | None) -> tuple[Array, Array]:
@@ -171,17 +182,18 @@ def _step_lengths(case: Case, profiles: Profiles, series: Series | None, span_h:
     file_step_h = (
         series.times.step_h if series and (len(series) > 1 or not horizon.step_h) else None
     )
-    if file_step_h and horizon.step_h not in (None, file_step_h):
+    stated_h = np.vectorize(unrounded_h, otypes=[float])(horizon.step_h or file_step_h or 1.0)
+    if file_step_h and (stated_h.ndim or not np.isclose(stated_h, file_step_h)):
         problem = f"the series has steps of {file_step_h:g} h"
         raise InputError.at(_PLACE, problem, "Remove step_h", "step_h")
     counts = {name_of(key): len(values) for key, values in profiles.values.items()}
     counts |= {series.name: len(series)} if series else {}
     counts |= {"steps": horizon.steps} if horizon.steps else {}
     counts |= {"step_h": len(horizon.step_h)} if isinstance(horizon.step_h, tuple) else {}
-    filling = 1 if counts else np.ceil(span_h / np.max(horizon.step_h or 1.0) - 1e-9)
+    filling = 1 if counts else np.ceil(span_h / stated_h.max() - 1e-9)
     first, count = next(iter(counts.items()), ("", int(np.clip(filling, 1, MAX_PERIODS + 1))))
     for name, own in counts.items():
         if own != count:
             problem = f"{name} has {own} steps, and {first} has {count}"
             raise InputError.at(_PLACE, problem, "Give all the same number", name)
-    return np.broadcast_to(np.array(file_step_h or horizon.step_h or 1.0), count)
+    return np.broadcast_to(file_step_h or stated_h, count)
