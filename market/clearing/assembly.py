@@ -49,7 +49,7 @@ def price_by(rule: PricingRule, clearing: Clearing) -> Document:
     if solution.commitment:
         with clearing.solving():
             tables["uplift"] = uplift_table(solution, outcome, settlement)
-        losers = uplift_warnings(tables["uplift"], money_unit)
+        losers = uplift_warnings(tables["uplift"], solution, money_unit)
         totals |= uplift_totals(tables["uplift"], outcome)
         require_certificate(solution, outcome, totals)
     else:

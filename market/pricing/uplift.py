@@ -8,25 +8,26 @@ import numpy as np
 
 from market.pricing.protocol import Outcome
 from market.pricing.settlement import ROLES, Settlement
+from models.commitment.commitment import Commitment
 from models.commitment.opportunity import lost_opportunity
-from models.fleet import cannot_switch
+from models.formulations.reserves import WAYS, required_rows
 from models.network import Network
 from models.solution import Solution
+from models.violations import TOLERANCE_PU
+from scenarios.case.curves import Curves
+from scenarios.case.supply import islands
 from scenarios.case.table import Array, Table, divided
 from scenarios.errors import RuleNotApplicableError, SolverError, listing
 
 TOTALS = ("make_whole", "lost_opportunity", "network_shortfall", "uplift_charge")
 # Of all the money that changes hands: less is the solvers' rounding, and more cannot be.
 _ROUNDING, _WORST_ERROR = 1e-9, 1e-5
+_CENT = 0.005  # less than this is shown as 0.00
 
 
 def uplift_table(solution: Solution, outcome: Outcome, settlement: Settlement) -> Table:
     """A row per participant, over the whole horizon."""
     network, money = solution.network, settlement.columns
-
-    def total(values: Array) -> Array:
-        return np.asarray(values.reshape(network.copies, -1).sum(axis=0))
-
     own_prices = {name: money[name]["price"] for name in ("generators", "loads", "storage")}
     # A load keeps its power factor, so its reactive charge is part of what a MWh costs it.
     reactive = np.nan_to_num(money["loads"]["price_q"] * network.loads["q_per_p"])
@@ -34,35 +35,97 @@ def uplift_table(solution: Solution, outcome: Outcome, settlement: Settlement) -
     lost, parts = lost_opportunity(solution, outcome.price_p, own_prices), []
     for name, role in ROLES.items():
         rows, charged = network.tables[name], money[name].get("reserve_payment", 0)
-        profit = total(money[name]["profit"] + charged)
-        first, loss = rows.take(rows["copy"] == 0), np.fmax(-profit, 0)
-        loss = np.where(_has_no_choice(network, name), np.fmin(loss, lost[name]), loss)
-        drawn_mw = solution.tables[name]["p_mw"].clip(0) if name == "loads" else 0
+        profit = _over_horizon(network, money[name]["profit"] + charged)
+        first, most_usd = rows.take(rows["copy"] == 0), lost[name]
+        if name == "generators":
+            most_usd = most_usd + _further_losses_covered(solution, money[name]["price_q"])
         parts.append(
             Table({"id": first.ids}).with_columns(
                 role=role,
                 bus=first["bus" if "bus" in first else "from_bus"],
                 profit=profit,
-                make_whole=loss,
+                # What it would lose on its own best schedule too is not the market's doing.
+                make_whole=np.fmin(np.fmax(-profit, 0), most_usd),
                 lost_opportunity=lost[name],
-                charge=total(drawn_mw * rows["weight"]),
             )
         )
     table = _without_rounding(Table.concatenate(parts), _turnover(settlement))
-    received, drawn_mwh = table[network.settings.uplift.replace("-", "_")], table["charge"]
+    received = table[network.settings.uplift.replace("-", "_")]
     if np.isnan(received).any():
         raise RuleNotApplicableError(f"{_without_end(table)}, so lost opportunity cannot be paid.")
-    charge = received.sum() * divided(drawn_mwh, drawn_mwh.sum(), 0)
-    kept = table.select(name for name, _ in table.items() if name != "charge")
-    return kept.with_columns(received=received, charge=charge)
+    charge = np.zeros(len(table))
+    for recipients, payers_mwh in _islands(solution):
+        shares = divided(payers_mwh, payers_mwh.sum(), 0)
+        charge[table["role"] == "load"] += received[recipients].sum() * shares
+    return table.with_columns(received=received, charge=charge)
 
 
-def _has_no_choice(network: Network, name: str) -> Array | bool:
-    """Its loss is its own, and no commitment's: the substation's, or a store's that must fill."""
-    if name == "storage":
-        first = network.storage.take(network.storage["copy"] == 0)
-        return np.asarray(first["energy_final_mwh"] > first["energy_initial_mwh"])
-    return name == "generators" and cannot_switch(network)
+def _over_horizon(network: Network, by_row: Array) -> Array:
+    return np.asarray(by_row.reshape(network.copies, -1).sum(axis=0))
+
+
+def _further_losses_covered(solution: Solution, price_q: Array) -> Array:
+    """By generator: what make-whole may cover beyond the lost opportunity in active power.
+
+    That is all, for a unit that the minimum time of an earlier start holds on. On the AC network it
+    is what a unit loses on reactive power that it would not have had to give.
+    """
+    assert isinstance(solution.commitment, Commitment)
+    fleet, network = solution.commitment.fleet, solution.network
+    units, covered_usd = network.generators, np.zeros(len(network.generators))
+    if solution.model == "ac":
+        cost = Curves.of(units, "q_cost")
+        least_mvar = np.clip(0, units["q_min_mvar"], units["q_max_mvar"])
+        profit, least_profit = (
+            np.nan_to_num(price_q) * q_mvar - cost.value_usd_h(q_mvar)
+            for q_mvar in (solution.tables["generators"]["q_mvar"], least_mvar)
+        )
+        may_be_off = fleet.rows[~fleet.status_bounds[0]]
+        least_profit[may_be_off] = least_profit[may_be_off].clip(0)
+        covered_usd = (least_profit - profit).clip(0) * units["weight"]
+    is_held_on = (fleet.up_time_left > 0) & ~fleet.first["must_run"] & ~fleet.is_out[0]
+    covered_usd[fleet.rows[0, is_held_on]] = np.inf
+    return _over_horizon(network, covered_usd)
+
+
+def _islands(solution: Solution) -> Iterator[tuple[Array, Array]]:
+    """For each island: which rows of the uplift table are in it, and by load the MWh that pay.
+
+    A DC line that can carry power makes one island of two, as their units then serve each other's
+    loads. Where no load draws energy, those pay whose reserves the island's units may hold.
+    """
+    network, links = solution.network, solution.network.dc_lines
+    links = links.take((links["p_min_mw"] != 0) | (links["p_max_mw"] != 0))
+    bus_count = len(network.buses) // network.copies
+    ends = (np.append(network.branches[end], links[end]) for end in ("from_at", "to_at"))
+    island_of_bus = islands(bus_count, *(at % bus_count for at in ends))
+    island_of = {
+        name: island_of_bus[rows["at" if "at" in rows else "from_at"][rows["copy"] == 0]]
+        for name in ROLES
+        for rows in [network.tables[name]]
+    }
+    loads, island_of_row = network.loads, np.concatenate(list(island_of.values()))
+    drawn_mwh = _over_horizon(network, solution.tables["loads"]["p_mw"].clip(0) * loads["weight"])
+    drawn_mwh[drawn_mwh < TOLERANCE_PU * network.base_mva * network.hours.min()] = 0
+    for island in np.unique(island_of_row):
+        pays = island_of["loads"] == island
+        if not drawn_mwh[pays].any():
+            pays = _reserve_payers(solution, island_of["generators"] == island)
+        yield island_of_row == island, np.where(pays, drawn_mwh, 0.0)
+
+
+def _reserve_payers(solution: Solution, is_seller: Array) -> Array:
+    """By load: whether it is charged for a reserve to which one of these generators is offered."""
+    assert isinstance(solution.commitment, Commitment)
+    network, drawn_mw = solution.commitment.fleet.network, solution.tables["loads"]["p_mw"]
+    units, pays = network.generators, np.zeros(len(network.loads))
+    for way in WAYS:
+        offers = np.tile(is_seller, network.copies) & (units[f"reserve_{way}_max_mw"] > 0)
+        for requirement in required_rows(network, way):
+            if offers[network.in_zone(requirement, units)].any():
+                in_zone = network.in_zone(requirement, network.loads)
+                pays[in_zone if (drawn_mw[in_zone] > 0).any() else ...] = 1
+    return _over_horizon(network, pays) > 0
 
 
 def _without_end(table: Table) -> str:
@@ -70,11 +133,21 @@ def _without_end(table: Table) -> str:
     return f"At these prices there is no end to what {listing(ids)} would trade"
 
 
-def uplift_warnings(table: Table, currency: str) -> Iterator[str]:
+def uplift_warnings(table: Table, solution: Solution, currency: str) -> Iterator[str]:
     if np.isnan(table["lost_opportunity"]).any():
         yield f"{_without_end(table)}, so lost opportunity has no total."
-    if (unpaid := table["received"].sum()) >= 0.005 and not table["charge"].any():
-        yield f"No load draws energy, so nobody is charged the uplift of {unpaid:,.2f} {currency}."
+    for recipients, payers_mwh in _islands(solution):
+        received = np.where(recipients, table["received"], 0)
+        if received.sum() >= _CENT and not payers_mwh.any():
+            yield (
+                f"No load draws energy in the island of {listing(table.ids[received > 0])}, so "
+                f"nobody is charged the uplift of {received.sum():,.2f} {currency}."
+            )
+    before_charge = table["profit"] + table["received"]
+    net = before_charge - table["charge"]
+    if len(losers := np.flatnonzero((before_charge > -_CENT) & (net <= -_CENT))):
+        names = (f"{table.ids[at]} ({-net[at]:,.2f} {currency})" for at in losers)
+        yield f"With the charge for uplift, these loads pay more than they bid: {listing(names)}."
 
 
 def _turnover(settlement: Settlement) -> float:

@@ -245,11 +245,6 @@ def test_a_bid_is_not_made_whole_for_its_share_of_the_reserves(capfd):
     assert (result.settlement["make_whole"], capfd.readouterr().err) == (0, "")
 
 
-def test_uplift_that_no_load_can_pay_is_named():
-    case = two_units(0, peaker={"off_before_h": None, "on_before_h": 1, "shutdown_usd": 77})
-    assert said(market.clear(case), "nobody is charged the uplift of 77.00")
-
-
 def test_headers_of_a_table_of_units_are_read_as_people_write_them(tmp_path):
     (tmp_path / "units.csv").write_text(
         "id,Start-up cost ($),Shutdown cost ($),Min up time (h),Min down (h)\nG2,500,7,3,2\n"
@@ -303,7 +298,7 @@ def test_a_schedule_that_breaks_a_rule_gets_no_prices(monkeypatch):
 
 
 def test_what_a_limit_stops_is_never_called_optimal_or_exact(monkeypatch):
-    with pytest.raises(market.SolverError, match="time limit, time_limit_s=0.001"):
+    with pytest.raises(market.SolverError, match=r"time limit, time_limit_s=0\.001"):
         market.clear("rts24-commitment", time_limit_s=0.001)
     monkeypatch.setattr(hull, "monotonic", lambda: np.inf)
     result = market.clear(SEVEN, "convex-hull")
