@@ -22,7 +22,7 @@ def unrounded_h(hours: float) -> float:
         exact_h = round(hours * ticks) / ticks
         # With fewer digits, every number would be the rounding of some tick.
         has_the_digits = digit_h * ticks < 1 / 8
-        is_rounding = -0.99 * digit_h < hours - exact_h < 0.7 * digit_h
+        is_rounding = -0.99 * digit_h < hours - exact_h < max(digit_h / 2, _LEAST_DIGIT_H)
         if has_the_digits and is_rounding and isclose(hours, exact_h, rel_tol=_MOST_ERROR):
             return exact_h
     return hours
