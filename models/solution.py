@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,20 @@ def weakest(statuses: Iterable[str]) -> str:
     return max(statuses, key=STATUSES.index)
 
 
+class Readings(NamedTuple):
+    """Of the states around a power flow, so that differences give sensitivities. The first axis
+    runs over the states, except in `end_branch`."""
+
+    shares_mw: Array  # of the loss, by bus
+    share_per_mw: Array  # by bus: the part of its share that is proportional to its net demand
+    load_mw: Array  # by load
+    shortfall_mva: Array  # by bus; it counts only at the references, which supply it
+    vm_pu: Array
+    angle_deg: Array  # across each branch; empty on three phases, which have no angle limits
+    end_mva: Array  # complex, by branch end or conductor: the rating bounds its magnitude
+    end_branch: Array  # the position of each end's branch
+
+
 class HeldNetwork(Protocol):
     """A solution's network with its demand and its supply point's voltage held."""
 
@@ -32,6 +46,12 @@ class HeldNetwork(Protocol):
 
     def shares_mw(self, tables: Mapping[str, Table]) -> Array:
         """Of the loss, in such a state."""
+
+    def linearised(
+        self, tables: Mapping[str, Table], injection_mva: Array
+    ) -> Callable[[Array], Readings]:
+        """About such a state: from rows of changes in the injections, to readings that are right
+        to first order. Raises NoPowerFlowError."""
 
 
 class Losses(Protocol):

@@ -46,11 +46,19 @@ class LossShares:
         )
         self._circulating[references] = (self._series.T @ self._transfer)[references].real
 
+    def _source(self, voltage: Array) -> Array:
+        source: Array = voltage[..., self._network.reference_of] * self._transfer.conj()
+        return source
+
+    def per_mw(self, voltage: Array) -> Array:
+        """Each bus's share per MW of net demand there, at these voltages."""
+        per_mw: Array = (self._source(voltage) / voltage).real - 1
+        return per_mw
+
     def __call__(self, voltage: Array) -> Array:
         """In MW. The last axis of `voltage` runs over the buses."""
         drawn = -(self._series @ voltage.T).T
-        source = voltage[..., self._network.reference_of] * self._transfer.conj()
-        shares = ((source - voltage) * drawn.conj()).real
+        shares = ((self._source(voltage) - voltage) * drawn.conj()).real
         shares += (self._conductance + self._circulating) * np.abs(voltage) ** 2
         shares_mw: Array = shares * self._network.base_mva
         return shares_mw

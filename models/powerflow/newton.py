@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
@@ -82,6 +84,21 @@ class PowerFlow:
                 solved: Array = vm * np.exp(1j * va)
                 return solved
         raise NoPowerFlowError
+
+    def tangent(self, voltage: Array, demand: Array) -> Callable[[Array], Array]:
+        """From rows of changes in the injections to rows of voltages, to first order."""
+        free = self.free
+        factors = self._linearised(voltage, demand)[0] if len(free) else None
+
+        def moved(change_mva: Array) -> Array:
+            voltages = np.tile(voltage, (len(change_mva), 1))
+            if factors is not None:
+                change = change_mva[:, free].T / self.network.base_mva
+                angle, size = np.split(factors.solve(np.vstack([change.real, change.imag])), 2)
+                voltages[:, free] *= 1 + size.T / np.abs(voltage[free]) + 1j * angle.T
+            return voltages
+
+        return moved
 
     def loss_factors(self, voltage: Array, demand: Array) -> Array:
         """∂L/∂P + j·∂L/∂Q, for more constant-power demand at each bus, met by the reference."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,7 +63,8 @@ class PhaseFlow:
             raise NoPowerFlowError from None
 
     def _solve(self, side: Array, trans: str = "N") -> Array:
-        real, imaginary = np.split(self._factors.solve(np.append(side.real, side.imag), trans), 2)
+        sides = np.concatenate([side.real, side.imag])
+        real, imaginary = np.split(self._factors.solve(sides, trans), 2)
         solved: Array = real + 1j * imaginary
         return solved
 
@@ -81,6 +83,23 @@ class PhaseFlow:
             state, last = state + self._solve(missing), size
         self._factors = None
         raise NoPowerFlowError
+
+    def tangent(self, state: Array, injection_mva: Array) -> Callable[[Array], tuple[Array, Array]]:
+        """From rows of changes in the injections to rows of states, and of what the loads' legs
+        draw in MVA, to first order. It serves until the next `solve`."""
+        network, drawn, at = self._network, self.drawn(state, injection_mva), self._loads.at
+        self._factorise(drawn)
+        nominal = network.buses["nominal_pu"]
+        vm_pu = np.abs(drawn.across) / nominal
+        slope = self._loads.at_voltage(self._demand, vm_pu)[1]
+
+        def moved(change_mva: Array) -> tuple[Array, Array]:
+            current = np.conj(change_mva / network.base_mva / drawn.across)
+            states = state + self._solve(self._across.T @ current.T).T
+            rise_pu = np.abs(self._across @ states.T).T / nominal - vm_pu
+            return states, drawn.by_leg_mva + slope * rise_pu[:, at]
+
+        return moved
 
     def loss_factors(self, state: Array, injection_mva: Array) -> Array:
         """∂L/∂P + j·∂L/∂Q, for more constant power at each place. L is what the source gives,

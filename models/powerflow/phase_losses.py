@@ -7,7 +7,7 @@ bus. What is left, such as the loss in transformers' cores, is booked at the sou
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -16,11 +16,18 @@ from scipy.sparse.linalg import SuperLU
 
 from models.nlp.lu import lu_factors
 from models.operating_point import phase_tables
-from models.phase_physics import by_branch, end_currents, injected_mva, source_power, wiring_of
+from models.phase_physics import (
+    branch_of_ends,
+    by_branch,
+    end_currents,
+    injected_mva,
+    source_power,
+    wiring_of,
+)
 from models.powerflow.newton import NoPowerFlowError
 from models.powerflow.phase_flow import PhaseFlow
-from models.solution import Solution
-from scenarios.case.circuit.circuit import across, incidence, linear_system
+from models.solution import Readings, Solution
+from scenarios.case.circuit.circuit import incidence, linear_system
 from scenarios.case.circuit.rows import PARTICIPANTS
 from scenarios.case.table import Array, Table, divided, sum_by
 
@@ -107,23 +114,83 @@ class _Held:
         weighted = sparse.diags_array(weights) @ touches
         return weighted, sparse.diags_array(divided(1, weighted.sum(axis=0), 0))
 
-    def shares_mw(self, tables: Mapping[str, Table]) -> Array:
-        network, wiring, circuit = self._network, self._wiring, self._wiring.circuit
-        (voltage, _), places, size = _state(tables), network.buses, len(circuit.nodes)
-        terminals = across(voltage, wiring.series) * wiring.series["is_source"]
-        sides = np.vstack(
-            [np.zeros((size, network.copies)), terminals.reshape(network.copies, -1).T]
+    @cached_property
+    def _across(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """From the nodes' voltages to those across the places, and across the source."""
+        series, nodes = self._wiring.series, len(self._wiring.nodes)
+        source = sparse.diags_array(1.0 * series["is_source"]) @ incidence(series, nodes)
+        return incidence(self._network.buses, nodes), source
+
+    def _by_copy(self, values: Array, apply: Callable[[Array], Array]) -> Array:
+        """Apply an operator of one circuit to each copy, in each row of `values`."""
+        columns = values.reshape(len(values) * self._network.copies, -1).T
+        return apply(columns).T.reshape(len(values), -1)
+
+    def _shares(self, voltage: Array, demand_mva: Array) -> tuple[Array, Array]:
+        """For rows of voltages and net demands: the shares, and the shares per MW of demand."""
+        network, circuit, (places, source) = self._network, self._wiring.circuit, self._across
+        size = len(circuit.nodes)
+
+        def unloaded(terminals: Array) -> Array:
+            sides = np.vstack([np.zeros((size, terminals.shape[1])), terminals])
+            voltages: Array = self._unloaded.solve(sides)[:size]
+            return voltages
+
+        fall = self._by_copy((source @ voltage.T).T, unloaded) - voltage
+        per_mva = ((places @ fall.T) / (places @ voltage.T)).T
+        shunts = self._by_copy(voltage, lambda nodes: circuit.at_nodes @ (circuit.shunt @ nodes))
+        by_node = ((fall + voltage) * shunts.conj()).real * network.base_mva
+        shares = (per_mva * demand_mva).real + (self._takers[0] @ (self._takers[1] @ by_node.T)).T
+        shares[:, network.references] = 0
+        shares[:, network.references] = sum_by(
+            network.buses["copy"], -demand_mva.real - shares, network.copies
         )
-        fall = self._unloaded.solve(sides)[:size].T.ravel() - voltage
+        return shares, per_mva.real
+
+    def shares_mw(self, tables: Mapping[str, Table]) -> Array:
+        network = self._network
         demand = network.by_bus(network.loads["at"], tables["legs"]["drawn"])
         demand = demand - injected_mva(network, tables)
-        shares = (across(fall, places) * demand / across(voltage, places)).real
-        shunts = (
-            circuit.at_nodes @ circuit.shunt @ voltage.reshape(network.copies, -1).T
-        ).T.ravel()
-        by_node = ((fall + voltage) * shunts.conj()).real * network.base_mva
-        shares = shares + self._takers[0] @ (self._takers[1] @ by_node)
-        shares[network.references] = 0
-        shares[network.references] = sum_by(places["copy"], -demand.real - shares, network.copies)
-        found: Array = shares
-        return found
+        shares: Array = self._shares(_state(tables)[0][None], demand[None])[0][0]
+        return shares
+
+    def linearised(
+        self, tables: Mapping[str, Table], injection_mva: Array
+    ) -> Callable[[Array], Readings]:
+        network, wiring, circuit = self._network, self._wiring, self._wiring.circuit
+        moved = self._flow.tangent(np.append(*_state(tables)), injection_mva)
+        (places, source), size = self._across, len(circuit.nodes)
+        end_branch = branch_of_ends(network).ravel()
+        per_rating = np.tile(circuit.ends["per_rating"], network.copies)
+        is_rated = (end_branch < len(network.branches)) & np.isfinite(per_rating)
+        by_voltage, by_current = (
+            circuit.through[:, :size] + circuit.shunt,
+            circuit.through[:, size:],
+        )
+
+        def readings(change_mva: Array) -> Readings:
+            states, drawn = moved(change_mva)
+            voltage, current = np.split(states, [len(wiring.nodes)], axis=1)
+            supplied = -(source @ voltage.T).T * current.conj() * network.base_mva
+            shortfall = np.zeros(change_mva.shape, dtype=complex)
+            shortfall[:, network.references] = (
+                sum_by(wiring.series["copy"], supplied, network.copies)
+                - injection_mva[network.references]
+            )
+            made = injection_mva + change_mva + shortfall
+            shares, per_mw = self._shares(
+                voltage, network.by_bus(network.loads["at"], drawn) - made
+            )
+            into = self._by_copy(voltage, by_voltage.dot) + self._by_copy(current, by_current.dot)
+            return Readings(
+                shares_mw=shares,
+                share_per_mw=per_mw,
+                load_mw=drawn.real,
+                shortfall_mva=shortfall,
+                vm_pu=np.abs(places @ voltage.T).T / network.buses["nominal_pu"],
+                angle_deg=np.zeros((len(states), 0)),
+                end_mva=into[:, is_rated] / per_rating[is_rated] * network.base_mva,
+                end_branch=end_branch[is_rated],
+            )
+
+        return readings

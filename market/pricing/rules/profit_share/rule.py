@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from types import EllipsisType
 
 import numpy as np
@@ -10,26 +11,28 @@ import numpy as np
 from market.pricing.protocol import BatchOutcome, Clearing, Outcome
 from market.pricing.rules.committed import require_no_commitment
 from market.pricing.rules.loss_factors import require_losses
-from market.pricing.rules.profit_share.equilibrium import SETTLED_MW, settle
+from market.pricing.rules.profit_share.equilibrium import CLOSING_IN, MOST_PAPER_STEPS, settle
 from market.pricing.rules.profit_share.extremes import extreme_prices
-from market.pricing.rules.profit_share.response import Feeder, Flow
+from market.pricing.rules.profit_share.feeder import Feeder, Flow
+from market.pricing.rules.profit_share.scales import LEAST_MARGIN, price_scale, trace_mw
 from market.pricing.rules.profit_share.sharing import (
-    LEAST_MARGIN_USD_MWH,
     Flows,
     Shares,
+    Tariff,
+    Trial,
     is_dg,
+    saving_tariff,
     share_saving,
 )
 from market.pricing.settlement import dispatch_cost
 from models.formulations.coupling import ramped_rows
 from models.network import Network
+from models.nlp.time_limit import require_time
 from models.opf.batch.clearing import Batch
 from models.powerflow.loss_shares import LossShares
 from models.powerflow.newton import NoPowerFlowError
 from scenarios.case.table import Array
-from scenarios.errors import InfeasibleError, RuleNotApplicableError
-
-_MOST_BATCH_STEPS, _CLOSING_IN = 25, 0.5
+from scenarios.errors import RuleNotApplicableError
 
 
 class ProfitShare:
@@ -46,42 +49,47 @@ class ProfitShare:
     def shares(self, network: Network, gamma: Array, before: Array, flows: Flows) -> Shares:
         return share_saving(network, gamma, before, flows.after, flows.output_mw, flows.load_mw)
 
+    def tariff(
+        self, network: Network, gamma: Array, before: Array, trial: Trial, blend: Array
+    ) -> Tariff:
+        """The DGs' prices of `shares`, in the parts that Newton's method needs."""
+        return saving_tariff(network, gamma, before, trial, blend)
+
     def price(self, clearing: Clearing) -> Outcome:
         require_no_commitment(clearing)
         _require_a_feeder(clearing)
         cleared = clearing.solution
-        network, feeder = cleared.network, Feeder(cleared, clearing.choice)
+        network, feeder = cleared.network, Feeder(cleared)
         stated = network.settings.reference_price_usd_mwh
         gamma = cleared.buses["energy"] if stated is None else np.full(len(network.buses), stated)
         try:
-            before = feeder.loss_shares(feeder.flow(np.zeros(len(network.generators))))
+            without_dgs = feeder.flow(np.zeros(len(network.generators)))
         except NoPowerFlowError:
             raise RuleNotApplicableError(
                 "it measures the saving against the network without its DGs, and the supply point "
                 "alone cannot carry the load"
             ) from None
+        before = feeder.loss_shares(without_dgs)
 
-        def shares_at(flow: Flow, rounding_mw: float = 0.0) -> Shares:
+        def shares_at(flow: Flow) -> Shares:
             after, load_mw = feeder.loss_shares(flow), flow.tables["loads"]["p_mw"]
-            net_mw = feeder.net_demand_mw(flow)
-            net_mw = np.where(np.abs(net_mw) > rounding_mw, net_mw, 0)
-            return self.shares(
-                network, gamma, before, Flows(after, flow.output.real, load_mw, net_mw)
-            )
+            flows = Flows(after, flow.output.real, load_mw, feeder.net_demand_mw(flow))
+            return self.shares(network, gamma, before, flows)
 
-        try:
-            start = feeder.response(gamma[network.generators["at"]])
-            flow, rounds, warnings = settle(
-                network, feeder, start, lambda own: shares_at(own).generator_price
-            )
-        except (InfeasibleError, NoPowerFlowError):
-            flow = None
-        if flow is None or not flow.is_allowed:
-            raise RuleNotApplicableError("no output of the DGs was found that the network allows")
-        # A search that closes on a bus's load leaves a trace of it, which must not be divided by.
-        shares = shares_at(flow, rounding_mw=SETTLED_MW)
-        if not shares.has_consumers.all():
+        if not shares_at(without_dgs).has_consumers.all():
             raise RuleNotApplicableError("an island has no consumer to share the saving with")
+        try:
+            flow, rounds, warnings = settle(
+                feeder,
+                gamma,
+                lambda trial: shares_at(trial).generator_price,
+                partial(self.tariff, network, gamma, before),
+            )
+        except NoPowerFlowError:
+            flow = None
+        if flow is None or not feeder.allows(flow):
+            raise RuleNotApplicableError("no output of the DGs was found that the network allows")
+        shares = shares_at(flow)
         solution = replace(cleared, tables=flow.tables)
         weight, references = network.buses["weight"], network.references
         outcome = self._outcome(network, gamma, shares)
@@ -105,11 +113,14 @@ class ProfitShare:
         feeder, conditions, network = batch.feeder, batch.conditions, batch.feeder.network
         stated, dg = network.settings.reference_price_usd_mwh, is_dg(network)
         gamma = batch.reference_price if stated is None else np.full(batch.lmp.shape, stated)
+        load_mw = batch.flows.drawn.real
+        margin = LEAST_MARGIN * price_scale(network, gamma, load_mw)[:, network.generators["at"]]
+        settled_mw = trace_mw(network, load_mw)[:, 0]
 
         def response(price: Array) -> Array:
             bounds = np.where(dg, conditions.lowest_mw, 0), np.where(dg, conditions.highest_mw, 0)
             return feeder.offers.best_output(
-                *bounds, np.nan_to_num(price - LEAST_MARGIN_USD_MWH - conditions.extra_usd_mwh)
+                *bounds, np.nan_to_num(price - margin - conditions.extra_usd_mwh)
             )
 
         cleared, loss_shares = batch.flows, LossShares(network)
@@ -117,7 +128,8 @@ class ProfitShare:
         before = loss_shares(feeder.power_flows(conditions, 0 * cleared.output, source_pu).voltage)
         flows, wanted = cleared, response(gamma[:, network.generators["at"]])
         valid, last_move = batch.is_optimal & ((~dg).sum() == 1), np.inf
-        for _ in range(_MOST_BATCH_STEPS):
+        for _ in range(MOST_PAPER_STEPS):
+            require_time()
             if (wanted != flows.output.real)[:, dg].any():
                 flows = feeder.power_flows(conditions, wanted + 1j * cleared.output.imag, source_pu)
             own = Flows(
@@ -126,9 +138,9 @@ class ProfitShare:
             shares = self.shares(network, gamma, before, own)
             better = response(shares.generator_price)
             move = np.abs(better - wanted).max(axis=1)
-            moves = move > SETTLED_MW
+            moves = move > settled_mw
             valid &= (feeder.excess_pu(conditions, flows) <= 0) & (
-                ~moves | (move < _CLOSING_IN * last_move)
+                ~moves | (move < CLOSING_IN * last_move)
             )
             if not (valid & moves).any():
                 break

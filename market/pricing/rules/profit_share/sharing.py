@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from market.pricing.rules.profit_share.scales import trace_mw
 from models.network import Network
 from scenarios.case.table import Array, divided
 
-RUNNING_MW = 1e-7
-# A DG needs this much above its cost to run, or the solver's rounding would decide a tie.
-LEAST_MARGIN_USD_MWH = 1e-6
 # Weights of mixed sign that nearly cancel would move large sums between the DGs.
 _LEAST_NET_WEIGHT = 0.1
+_ROUNDING = 1e-12  # of the loss: a smaller share is none
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,80 @@ class Flows:
     net_mw: Array
 
 
+@dataclass(frozen=True)
+class Trial:
+    """A dispatch that the search for an equilibrium tries. Arrays are by bus, but for `load_mw`."""
+
+    after: Array
+    share_per_mw: Array
+    load_mw: Array
+    net_mw: Array
+    dg_mw: Array  # the output of the DGs that run
+    has_dg: Array  # whether any does
+
+
+class Tariff(NamedTuple):
+    """By bus, a running DG's price is base + pool / divisor. Each part is smooth in the outputs.
+
+    A rule may switch between two formulas. It takes the first where `switch` is positive, and
+    the second where it is not. It is NaN where the two are the same.
+    """
+
+    base_usd_mwh: Array
+    pool_usd_h: Array
+    divisor_mw: Array
+    switch: Array
+
+
 def is_dg(network: Network) -> Array:
     return ~network.at_reference(network.generators)
+
+
+def is_running(network: Network, output_mw: Array, load_mw: Array) -> Array:
+    """By generator: whether it is a DG that produces."""
+    least_mw = trace_mw(network, load_mw)[..., network.generators["at"]]
+    running: Array = is_dg(network) & (output_mw > least_mw)
+    return running
+
+
+def _consumed_mw(network: Network, before: Array, load_mw: Array) -> Array:
+    consumed = network.by_bus(network.loads["at"], np.maximum(load_mw, 0))
+    return np.where(consumed + before > 0, consumed, 0)
+
+
+def _has_share(network: Network, before: Array, consumer: Array) -> Array:
+    has_share: Array = consumer & (before > _ROUNDING * network.island_total(np.abs(before)))
+    return has_share
+
+
+def _weights(network: Network, before: Array, after: Array, consumer: Array) -> Array:
+    """φ, for a DG at each bus."""
+    total = network.island_total
+    average_share = divided(total(before), total(consumer * 1.0), 0)
+    has_share = _has_share(network, before, consumer)
+    return divided(before - after, np.where(has_share, before, average_share), 0)
+
+
+def saving_tariff(
+    network: Network, gamma: Array, before: Array, trial: Trial, blend: Array
+) -> Tariff:
+    """The DGs' prices of `share_saving`, with the part `blend` of a saving divided by weight, and
+    the rest by output."""
+    total, saved_mw = network.island_total, network.island_total(before - trial.after)
+    weight = _weights(
+        network, before, trial.after, _consumed_mw(network, before, trial.load_mw) > 0
+    )
+    net, gross = total(weight * trial.has_dg), total(np.abs(weight) * trial.has_dg)
+    pool = network.settings.dg_share * gamma * saved_mw * (total(trial.has_dg * 1.0) > 0)
+    by_weight = np.where(saved_mw >= 0, blend, 0)
+    # The floor acts only beyond the switch, where the search may pass but does not end.
+    part = divided(weight, np.maximum(net, _LEAST_NET_WEIGHT / 2 * gross), 0)
+    return Tariff(
+        base_usd_mwh=gamma + (1 - by_weight) * divided(pool, total(trial.dg_mw), 0),
+        pool_usd_h=by_weight * pool * part,
+        divisor_mw=trial.dg_mw,
+        switch=np.where(saved_mw >= 0, divided(net, gross, 1) - _LEAST_NET_WEIGHT, np.nan),
+    )
 
 
 def share_saving(
@@ -49,19 +121,15 @@ def share_saving(
     """`gamma` is the reference price at each bus; `before` and `after` are the buses' loss
     shares without and with the DGs. Arrays may have a leading axis of snapshots."""
     total, unit_at, load_at = network.island_total, network.generators["at"], network.loads["at"]
-    running = is_dg(network) & (output_mw > RUNNING_MW)
+    running = is_running(network, output_mw, load_mw)
     dg_mw = network.by_bus(unit_at, np.where(running, output_mw, 0))
-    consumed = network.by_bus(load_at, np.maximum(load_mw, 0))
-    consumer = (consumed > 0) & (consumed + before > 0)
-    consumed = np.where(consumer, consumed, 0)
+    consumed = _consumed_mw(network, before, load_mw)
+    consumer = consumed > 0
     saving = gamma * total(before - after)
     omega = np.where(total(dg_mw) > 0, network.settings.dg_share, 0.0)
 
-    has_share = consumer & (before > 0)
-    average_share = divided(total(before), total(consumer * 1.0), 0)
-    weight = np.where(
-        dg_mw > 0, divided(before - after, np.where(has_share, before, average_share), 0), 0
-    )
+    has_share = _has_share(network, before, consumer)
+    weight = np.where(dg_mw > 0, _weights(network, before, after, consumer), 0)
     by_weight = (total(before - after) >= 0) & (
         total(weight) > _LEAST_NET_WEIGHT * total(abs(weight))
     )
@@ -89,6 +157,7 @@ def share_saving(
             "The DGs' weights add up to nothing or nearly so, and their share is divided in "
             "proportion to output instead.": with_dg & (total(before - after) >= 0) & ~by_weight,
             "Money is due at a bus with no consumer. It is spread over the island's consumers "
-            "in proportion to their load.": ~consumer & (abs(for_losses) > 1e-9 * abs(gamma)),
+            "in proportion to their load.": ~consumer
+            & (abs(for_losses) > trace_mw(network, load_mw) * abs(gamma)),
         },
     )
