@@ -27,7 +27,21 @@ def schedule_note(clearing: Document) -> str:
     return (
         f"{running} of {len(set(units.ids))} units run; starts and stops cost "
         f"{number(units['switching_cost'].sum())} {clearing.currency}. No schedule{where} costs "
-        f"less than {number(details['bound'])}, a gap of {details['gap']:.2%}."
+        f"less than {number(details['bound'])}{_gap_words(clearing)}"
+    )
+
+
+def _gap_words(clearing: Document) -> str:
+    details = clearing.figures["details"]
+    if "ac_gap" not in details:
+        return f", a gap of {details['gap']:.2%}."
+    above = clearing.figures["objective"] - details["bound"]
+    dispatch = f". The AC dispatch costs {number(abs(above))}"
+    if details["ac_gap"] is None:
+        return f"{dispatch} less, so that is no bound on the AC network."
+    return (
+        f"{dispatch} more, losses included: a gap of {details['ac_gap']:.2%}. That is a guide and "
+        "no proof, as the AC network can be cheaper than the DC one."
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from time import monotonic, perf_counter
@@ -28,7 +28,7 @@ from models.nlp.solve import SolverChoice
 from models.opf.engine import Opf
 from models.opf.rounds import Directions, solve_in_rounds
 from models.solution import ModelName, Solution
-from scenarios.errors import InfeasibleError, SolverError, listing
+from scenarios.errors import InfeasibleError, RuleNotApplicableError, SolverError, listing
 
 # Of the cost: by more than this, a dispatch cannot be cheaper than its bound.
 _ROUNDING = 1e-6
@@ -49,7 +49,7 @@ def _ac_errors() -> Iterator[None]:
     except InfeasibleError as error:
         tried = (
             "We found no commitment that the AC network can carry, though one may exist: try "
-            "must_run on units near the trouble, or taking some out of service. With the last "
+            "must_run on units near the trouble, or taking some out of service. With the closest "
             "that we tried: "
         )
         raise InfeasibleError(tried + error.args[0], error.shortfalls) from None
@@ -70,10 +70,8 @@ class Commitment:
             with highs_errors():
                 self._first = self.schedule = self._commit()
                 if model == "ac":
-                    with _ac_errors():
-                        self.schedule, self.forced = repaired(
-                            self.program, self._first, self._goal, choice
-                        )
+                    self.schedule = repaired(self.program, self._first, self._goal(), choice)
+                    self.forced = self.schedule.is_on & ~self._first.is_on
         except TimeUpError:
             raise SolverError(
                 f"No commitment was found in {self._settings.time_limit_s:g} s, so there are no "
@@ -111,7 +109,20 @@ class Commitment:
 
     @cached_property
     def dc_solution(self) -> Solution:
-        return self._dispatched("dc")
+        try:
+            return self._dispatched("dc")
+        except InfeasibleError:
+            if self.schedule is self._first:
+                raise
+            raise RuleNotApplicableError(
+                "it prices the DC network, which cannot carry the AC network's commitment"
+            ) from None
+
+    def _dc_cost(self) -> float | None:
+        """What the schedule costs on the DC network, or None if only the AC network carries it."""
+        with suppress(RuleNotApplicableError):
+            return self.dc_solution.objective
+        return None
 
     @cached_property
     def solution(self) -> Solution:
@@ -122,20 +133,25 @@ class Commitment:
 
     def _dispatched(self, model: ModelName) -> Solution:
         schedule, network = self.schedule, held_network(self.fleet, self.schedule.is_on)
-        guide = Directions(schedule.fills, schedule.trades, are_best=True)
+        guide = Directions(schedule.fills, schedule.trades, are_best=schedule is self._first)
         solution = solve_in_rounds(Opf(network, model, self._choice), lambda: guide)
         is_on, state = network.generators["is_on"], solution.tables["generators"]
         if faults := list(schedule_faults(self.fleet.network, is_on, state)):
             raise SolverError(
                 f"The schedule fails our check, so there are no prices: {listing(faults, 3)}."
             )
-        bound, cost = self._first.bound, (solution if model == "dc" else self.dc_solution).objective
+        dc_cost = solution.objective if model == "dc" else self._dc_cost()
+        bound, cost = self._first.bound, self._first.cost if dc_cost is None else dc_cost
         if cost < bound - _ROUNDING * abs(bound) - 1e-3:
             raise SolverError("The dispatch costs less than its bound, so neither can be trusted.")
         figures: dict[str, Any] = {"gap": gap_of(cost, bound), "bound": min(bound, cost)}
         if self._model == "ac":
             ids = self.fleet.first.ids[self.forced.any(axis=0)].tolist()
-            figures |= {"forced_on": ids, "forcing_cost": (cost - self._first.cost) * bool(ids)}
+            extra = 0.0 if schedule is self._first else cost - self._first.cost
+            figures |= {"forced_on": ids, "forcing_cost": None if dc_cost is None else extra}
+        if model == "ac":
+            is_below = solution.objective < bound - _ROUNDING * abs(bound)
+            figures["ac_gap"] = None if is_below else gap_of(solution.objective, bound)
         is_forced = np.isin(np.arange(len(state)), self.fleet.rows[self.forced])
         state = state.with_columns(
             is_on=is_on & ~is_out(self.fleet.network.generators),
@@ -164,16 +180,27 @@ class Commitment:
 
     def _warnings(self, figures: Mapping[str, Any]) -> Iterator[str]:
         currency = self.fleet.network.currency
-        if self._first.is_cut_short or self.schedule.is_cut_short:
+        if self._first.is_cut_short:
             yield (
                 f"The search for a commitment stopped at its time limit. The least cost may be as "
                 f"low as {figures['bound']:,.2f} {currency}, {figures['gap']:.2%} less."
             )
+        elif self.schedule.is_cut_short:
+            yield (
+                "The search on the AC network stopped at its time limit, so this is the cheapest "
+                "feasible schedule that it had tried. Allow more with --time-limit."
+            )
         if self.forced.any():
+            extra = figures["forcing_cost"]
             yield (
                 f"The AC network has {listing(figures['forced_on'])} forced on, for "
                 f"{self.forced.sum() * self.fleet.hours:g} h in all. On the DC network the "
-                f"schedule then costs {figures['forcing_cost']:,.2f} {currency} more."
+                + (
+                    "schedule is then infeasible."
+                    if extra is None
+                    else f"schedule then costs {abs(extra):,.2f} {currency} "
+                    + ("less." if extra <= -0.005 else "more.")
+                )
             )
         first = self.fleet.first
         is_unknown = (

@@ -118,6 +118,7 @@ _KNOWN = {
     "vsi": Heading("Voltage sensitivity index", "p.u.", "0.000000"),
     "imo": Heading("Multi-objective index", "", _FACTOR),
     "gap": Heading("Relative gap", "", _SMALL),
+    "ac_gap": Heading("Gap of the AC dispatch to the DC bound", "", "0.00%"),
     "violation_pu": Heading("Largest violation", "p.u.", _SMALL),
     **{
         name: Heading(name.capitalize(), "", _COUNT)

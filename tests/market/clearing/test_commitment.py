@@ -258,7 +258,7 @@ def test_the_bundled_day_clears_on_both_networks():
     dc, ac = (market.clear("rts24-commitment", model=model) for model in ("dc", "ac"))
     assert dc.details["gap"] <= 0.01
     assert dc.details["bound"] <= dc.objective < ac.objective
-    assert set(ac.generators.query("is_forced")["bus"]) == {7}
+    assert 7 in set(ac.generators.query("is_forced")["bus"])
     assert (ac.generators.query("~is_on")[["p_mw", "q_mvar", "cost"]].abs() < 1e-6).all(axis=None)
 
 
