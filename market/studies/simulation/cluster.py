@@ -5,8 +5,9 @@ from __future__ import annotations
 import asyncio
 import logging
 import pickle
+import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from time import monotonic, sleep
@@ -80,6 +81,14 @@ def _unfit(address: str, problem: str) -> Fault:
     return Fault(f"Dask worker {address}", f"it {problem}", remedy)
 
 
+def _python_faults(place: str, versions: Mapping[str, Any]) -> list[Fault]:
+    """Dask sends functions as bytecode, which another minor version of Python may crash on."""
+    ours = "{}.{}".format(*sys.version_info)
+    theirs = ".".join(versions["host"]["python"].split(".")[:2])
+    problem = f"it runs Python {theirs}, and this is Python {ours}"
+    return [] if theirs == ours else [Fault(place, problem, f"Restart it under Python {ours}")]
+
+
 class Cluster:
     def __init__(self, client: Any, address: str, job: Job) -> None:
         from distributed.protocol.pickle import dumps  # it can send a script's own classes
@@ -87,6 +96,7 @@ class Cluster:
         self._client, self._address, self._task = client, address, _task()
         self._arguments = VERSION, CODE_DIGEST, dumps(job)
         self._workers, self._looked = 0, monotonic()
+        self._with_our_python: set[str] = set()
 
     def size(self) -> int:
         return max(2, self._workers)
@@ -125,6 +135,7 @@ class Cluster:
                     raise InputError(_unfit(address, answer))
                 chunk: Chunk = pickle.loads(answer)
                 return chunk
+        self._require_our_python()  # the worker may have joined since we last looked
         if isinstance(error, KilledWorker):
             raise SolverError("The cluster's workers keep dying. Check their logs and memory.")
         raise error
@@ -141,12 +152,24 @@ class Cluster:
         deadline = monotonic() + patience_s
         while True:
             with self._connected():
-                self._workers = len(self._client.nthreads(callback_timeout=3 * _CONNECT_TIMEOUT_S))
-            self._looked = monotonic()
+                addresses = set(self._client.nthreads(callback_timeout=3 * _CONNECT_TIMEOUT_S))
+            if addresses - self._with_our_python:
+                self._require_our_python()
+            self._workers, self._looked = len(addresses), monotonic()
             report_activity("" if self._workers else "waiting for Dask workers")
             if self._workers or self._looked > deadline:
                 return bool(self._workers)
             sleep(_LOOK_EVERY_S / 5)
+
+    def _require_our_python(self) -> None:
+        with self._connected():
+            versions = self._client.get_versions()
+        faults = _python_faults(f"Dask scheduler {self._address}", versions["scheduler"])
+        for address, of_worker in versions["workers"].items():
+            faults += _python_faults(f"Dask worker {address}", of_worker)
+        if faults:
+            raise InputError(*faults)
+        self._with_our_python.update(versions["workers"])
 
     @contextmanager
     def _connected(self) -> Iterator[None]:

@@ -65,6 +65,30 @@ def test_an_unfit_worker_is_named_whenever_it_comes(words, local, monkeypatch):
             simulate(local)
 
 
+def test_a_worker_with_another_python_is_named_whenever_it_comes(local, monkeypatch):
+    def claim_python_3_99(worker):
+        versions = distributed.versions.get_versions()
+        versions["host"]["python"] = "3.99.1.final.0"
+        worker.handlers["versions"] = lambda packages=None: versions
+
+    async def join():
+        late = distributed.Worker(local.scheduler_address, **local.worker_spec[0]["options"])
+        claim_python_3_99(late)
+        local.workers["late"] = await late
+
+    monkeypatch.setattr(cluster, "_LOOK_EVERY_S", 0.001)
+    with monkeypatch.context() as patch:
+        after_the_first_chunk(patch, lambda: local.sync(join))
+        with pytest.raises(market.InputError, match=r"it runs Python 3\.99") as caught:
+            simulate(local)
+    assert [f.place for f in caught.value.faults] == [
+        f"Dask worker {local.workers['late'].address}"
+    ]
+    monkeypatch.setattr(cluster, "_task", lambda: None)  # nothing may be sent to it
+    with pytest.raises(market.InputError, match=r"it runs Python 3\.99"):
+        simulate(local)
+
+
 def test_a_worker_without_the_users_module_says_so():
     pickled = b"cmy_rules\nMarkup\n."
     assert "No module named 'my_rules'" in cluster.price_pickled(pickled, 0)
