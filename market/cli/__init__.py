@@ -17,7 +17,7 @@ from scenarios.errors import InputError
 app = typer.Typer(
     help="Clear an electricity market and price every node.\n\n"
     "Exit status: 0 cleared, 2 bad input, 3 infeasible, 4 solver failure, 130 interrupted, "
-    "143 terminated.",
+    "141 output pipe closed, 143 terminated.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

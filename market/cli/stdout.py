@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import errno
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
 from scenarios.errors import InputError
 
+_READER_LEFT = 141  # 128 and the number of SIGPIPE, as other commands end before `| head`
+
 
 class ExplainedOutput:
-    """Stands in for `sys.stdout`, so that every way of printing fails with our own error."""
+    """Stands in for `sys.stdout`, so that every way of printing fails with our own error.
+
+    A reader that has seen enough is no error, and ends the command quietly.
+    """
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -37,8 +44,10 @@ class ExplainedOutput:
             nowhere = os.open(os.devnull, os.O_WRONLY)
             os.dup2(nowhere, self._stream.fileno())
             os.close(nowhere)
+            # Windows reports a pipe that nobody reads as an invalid argument.
+            is_windows_pipe = sys.platform == "win32" and error.errno == errno.EINVAL
+            if isinstance(error, BrokenPipeError) or is_windows_pipe:
+                raise SystemExit(_READER_LEFT) from None
             remedy = "Free some space, or send it elsewhere"
-            if isinstance(error, BrokenPipeError):
-                remedy = "Let the program that reads it run to the end, or send it to a file"
             problem = f"not all of the result could be written ({error.strerror or error})"
             raise InputError.at("standard output", problem, remedy) from None
