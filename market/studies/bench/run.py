@@ -25,6 +25,7 @@ from models.nlp.interrupts import cleaning_up_on_sigterm
 from models.nlp.solve import SolverChoice
 from scenarios.case.table import Table, object_array
 from scenarios.errors import STATUS_WORDS, MarketError
+from scenarios.loading import load
 
 # The baselines have five digits.
 WORST_GAP = 1e-4
@@ -50,10 +51,11 @@ def _solve(
     started = perf_counter()
     try:
         name = choice.name if choice.is_stated else None
+        case, read_s = load(source), perf_counter() - started
         result = clear(
-            source,
+            case,
             model=model,
-            time_limit_s=search_s,
+            time_limit_s=search_s if case.settings.commit else None,
             solver=name,
             solver_options=choice.options,
             progress=False,
@@ -76,6 +78,7 @@ def _solve(
             "iterations": result.solver["iterations"],
             "strategy": result.solver["strategy"],
             **{f"{phase}_s": seconds for phase, seconds in result.timings.items()},
+            "read_s": read_s,
         }
     )
 
