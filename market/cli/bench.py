@@ -10,7 +10,7 @@ import typer
 from market.cli import options
 from market.cli.endings import handled
 from market.cli.options import chosen, solver_options
-from market.cli.present import present
+from market.cli.present import present, reserving
 from scenarios.errors import InputError
 
 
@@ -40,7 +40,8 @@ def bench(
     ] = 600,
     model: options.Model = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a workbook (.xlsx).")
+        Path | None,
+        typer.Option(metavar="FILE", callback=options.expanded, help="Write a workbook (.xlsx)."),
     ] = None,
     as_json: options.AsJson = False,
     out: options.Out = None,
@@ -50,6 +51,7 @@ def bench(
     """Solve benchmark cases, and check them against the published objectives."""
     with handled(as_json):
         from market.clearing.solvers import choose_solver
+        from market.results.benchmark import Benchmark
         from market.results.face import check_report_name, is_workbook
         from market.studies.bench.run import run_benchmark
         from market.studies.bench.selection import choose
@@ -61,6 +63,7 @@ def bench(
             check_report_name(report)
         entries = choose(cases or [], sets or [], min_buses, max_buses)
         choice = choose_solver(solver, solver_options(solver_option))
-        benchmark = run_benchmark(entries, chosen(model), choice, time_limit)
-        present(benchmark, as_json, out, report=report)
+        with reserving(out, report, Benchmark):
+            benchmark = run_benchmark(entries, chosen(model), choice, time_limit)
+            present(benchmark, as_json, out, report=report)
     raise typer.Exit(benchmark.exit_status)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
-import os
+import shlex
+import sys
 from dataclasses import asdict
 from pathlib import Path
+from subprocess import list2cmdline
 from typing import Annotated
 
 import typer
@@ -28,22 +30,27 @@ def cases(as_json: options.AsJson = False) -> None:
 
 
 def new(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="NAME.xlsx or NAME.toml.")],
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", callback=options.expanded, help="NAME.xlsx or NAME.toml."),
+    ],
 ) -> None:
     """Write a small feeder to start from. It clears as it is."""
-    from market.runtime.files import whole_file
+    from market.runtime.files import explained, is_free, whole_file
     from scenarios import starters
 
     with handled():
         if (suffix := file.suffix.lower()) not in (".xlsx", ".toml"):
             remedy = "End its name in .xlsx for a workbook, or .toml for a scenario"
             raise InputError.at(str(file), "we cannot write this kind of file", remedy)
-        if os.path.lexists(file):
-            raise InputError.at(str(file), "it exists", "Give a new name")
+        with explained(file):
+            if not is_free(file):
+                raise InputError.at(str(file), "it exists", "Give a new name")
         data = starters.workbook() if suffix == ".xlsx" else starters.SCENARIO.encode()
         with whole_file(file) as draft:
             draft.write_bytes(data)
-    tell(f"Wrote {file}. Next: market compare {file}")
+    word = list2cmdline([file]) if sys.platform == "win32" else shlex.quote(str(file))
+    tell(f"Wrote {file}. Next: market compare {word}")
 
 
 def check(

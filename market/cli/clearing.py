@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,7 +13,7 @@ import market
 from market.cli import options
 from market.cli.endings import handled
 from market.cli.options import chosen, rule_names, solver_options
-from market.cli.present import present
+from market.cli.present import present, reserving
 
 Explain = Annotated[
     str | None, typer.Option(metavar="BUS", help="Give the reasons for one bus's price.")
@@ -43,7 +45,11 @@ Gap = Annotated[
 ]
 TimeLimit = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="Commitment: for each search. [default: 600]"),
+    typer.Option(
+        metavar="SECONDS",
+        help="For the whole clearing, over all solver runs. [default: none, but 600 for each "
+        "search of a commitment]",
+    ),
 ]
 
 
@@ -77,9 +83,12 @@ def clear(
     solver_option: options.SolverOption = None,
 ) -> None:
     """Clear a case and price it by one rule."""
-    with handled(as_json):
+    with handled(as_json), ExitStack() as outputs:
+        source = options.source(case, price, base_kv, currency, settings)
+        will_have = partial(_has_table, source, pricing, commit)
+        outputs.enter_context(reserving(out, report, market.Result, will_have))
         result = market.clear(
-            options.source(case, price, base_kv, currency, settings),
+            source,
             pricing,
             model=chosen(model),
             flow_limit=chosen(flow_limit),
@@ -92,6 +101,19 @@ def clear(
             solver_options=solver_options(solver_option),
         )
         present(result, as_json, out, explain=explain, period=period, report=report)
+
+
+def _has_table(source: Any, pricing: str, commit: bool | None, table: str) -> bool:
+    """Whether the clearing may have rows in this table, as far as can be told before it."""
+    case = market.load(source)
+    if table in ("dc_lines", "storage", "reserves"):
+        return len(case.tables[table]) > 0
+    optional = {
+        "periods": case.horizon.is_stated,
+        "uplift": case.settings.commit if commit is None else commit,
+        "states": pricing == "welfare-share",
+    }
+    return optional.get(table, True)
 
 
 def compare(
@@ -115,7 +137,7 @@ def compare(
     solver_option: options.SolverOption = None,
 ) -> None:
     """Price a case by several rules, each against LMP."""
-    with handled(as_json):
+    with handled(as_json), reserving(out, report, market.Comparison):
         comparison = market.compare(
             options.source(case, price, base_kv, currency, settings),
             rule_names(rules),

@@ -11,6 +11,7 @@ from dataclasses import asdict
 
 import typer
 
+from market.runtime.notices import notices_to
 from market.runtime.text import printable
 from models.nlp.interrupts import Terminated, cleaning_up_on_sigterm, interrupts_kept
 from scenarios.errors import STATUS_WORDS, InputError, MarketError
@@ -48,7 +49,12 @@ def handled(as_json: bool = False, on_stopping: str = "") -> Iterator[None]:
     """Our own errors end the command with their message and exit status, not a traceback. So do
     Ctrl-C and SIGTERM, after which the user is told `on_stopping`."""
     try:
-        with cleaning_up_on_sigterm(), interrupts_kept(), _enough_memory():
+        with (
+            cleaning_up_on_sigterm(),
+            interrupts_kept(),
+            _enough_memory(),
+            notices_to(lambda text: warn([text])),
+        ):
             yield
     except (KeyboardInterrupt, Terminated) as stop:
         is_terminated = isinstance(stop, Terminated)

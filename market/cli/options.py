@@ -65,14 +65,25 @@ Rules = Annotated[
 AsJson = Annotated[
     bool, typer.Option("--json", is_eager=True, help="Print the whole result as JSON.")
 ]
+
+
+def expanded(path: Path | None) -> Path | None:
+    if path is None:
+        return None
+    from scenarios.case.files import user_path
+
+    return user_path(path)
+
+
 Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Save the result there as CSV and JSON.")
+    Path | None,
+    typer.Option(metavar="DIR", callback=expanded, help="Save the result there as CSV and JSON."),
 ]
 
 
 def _usable_report(context: typer.Context, report: Path | None) -> Path | None:
     """Refused now, and not when a long run is over."""
-    if report is not None:
+    if (report := expanded(report)) is not None:
         with handled(context.params.get("as_json", False)):
             from market.results.face import check_report_name
 

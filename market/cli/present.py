@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +14,27 @@ from scenarios.errors import InputError
 
 if TYPE_CHECKING:
     from market.results.face import Face
+
+
+@contextmanager
+def reserving(
+    out: Path | None,
+    report: Path | None,
+    kind: type[Face] | None,
+    will_have: Callable[[str], bool] = lambda table: True,
+) -> Iterator[None]:
+    """Own `out` from before the work until all is written, and refuse now if a result of this
+    `kind` could not be saved there. With no `kind`, the study checks its own tables."""
+    from market.results.face import check_report_name, possible_tables
+    from market.results.folder import reserved
+
+    if out is None:
+        yield
+        return
+    with reserved(out, possible_tables(kind) if kind else (), will_have=will_have):
+        if report is not None:
+            check_report_name(report)  # the folder may have taken its name
+        yield
 
 
 def present(

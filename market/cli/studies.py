@@ -11,7 +11,7 @@ import market
 from market.cli import options
 from market.cli.endings import handled
 from market.cli.options import chosen, rule_names, solver_options
-from market.cli.present import present
+from market.cli.present import present, reserving
 from scenarios.errors import InputError
 
 
@@ -49,7 +49,9 @@ def simulate(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="Save every snapshot there; a stopped run goes on from it."
+            metavar="DIR",
+            callback=options.expanded,
+            help="Save every snapshot there; a stopped run goes on from it.",
         ),
     ] = None,
     solver: options.Solver = None,
@@ -57,7 +59,7 @@ def simulate(
 ) -> None:
     """Price many snapshots of wind, sun and load."""
     resuming = f"What is finished is saved in {out}. Run the same command again to go on."
-    with handled(as_json, resuming if out else ""):
+    with handled(as_json, resuming if out else ""), reserving(out, report, None):
         simulation = market.simulate(
             options.source(case, price, base_kv, currency, settings),
             rule_names(rules),
@@ -109,7 +111,7 @@ def site(
     out: options.Out = None,
 ) -> None:
     """Rank the buses as sites for a new generator."""
-    with handled(as_json):
+    with handled(as_json), reserving(out, report, market.Siting):
         try:
             shares = [float(weight) for weight in weights.split(",")]
         except ValueError:

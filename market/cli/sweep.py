@@ -14,7 +14,7 @@ from market.cli import options
 from market.cli.clearing import Secure
 from market.cli.endings import handled
 from market.cli.options import chosen, rule_names, solver_options, split_setting, stated_keys
-from market.cli.present import present
+from market.cli.present import present, reserving
 from scenarios.errors import InputError
 
 _NUMBER = r"\s*[-+]?(\d{1,15}(\.\d{0,15})?|\.\d{1,15})([eE][-+]?\d{1,2})?\s*"
@@ -51,7 +51,7 @@ def sweep(
     solver_option: options.SolverOption = None,
 ) -> None:
     """Vary any keys, or set cases side by side, by every rule."""
-    with handled(as_json):
+    with handled(as_json), reserving(out, report, market.Sweep):
         result = market.sweep(
             cases,
             varied_keys(vary or []),

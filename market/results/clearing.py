@@ -41,6 +41,7 @@ class Result(Face):
             "causes",
         ),
         shown=("buses", "generators", "loads", "limits"),
+        optional=("periods", "uplift", "states"),
     )
 
     def __repr__(self) -> str:

@@ -22,6 +22,7 @@ class Comparison(Face):
         figures=("case", "model", "skipped"),
         tables=("summary", "buses", "participants"),
         shown=("summary", "baselines", "buses", "participants"),
+        optional=("baselines",),
     )
 
     def __init__(self, document: Document, inputs: Iterable[Path] = ()) -> None:

@@ -12,29 +12,33 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from market.document import Document, plain
+from market.results.folder import RESULT_FILE, save_files
 from market.runtime.files import (
+    encoded,
     explained,
+    is_free,
+    is_regular,
+    link_target,
     refuse_inputs,
-    refuse_others_workbook,
     require_writable,
     whole_file,
-    write_file,
-    write_folder,
 )
+from market.views.authorship import is_our_page, is_our_workbook
 from market.views.csv_files import csv_text
 from market.views.notebook import notebook_html
+from scenarios.case.files import user_path
 from scenarios.errors import InputError
-
-RESULT_FILE = "result.json"
 
 
 @dataclass(frozen=True)
 class Fields:
-    """A saved result is not whole without its `figures` and `tables`. A notebook has `shown`."""
+    """A saved result is not whole without its `figures` and `tables`, and may have the tables
+    `optional` too. A notebook has `shown`."""
 
     figures: tuple[str, ...]
     tables: tuple[str, ...]
     shown: tuple[str, ...]
+    optional: tuple[str, ...] = ()
 
     def require(self, document: Document) -> None:
         missing = {"inputs", "warnings", *self.figures} - set(document.figures)
@@ -75,13 +79,14 @@ class Face:
         from market.views.report.pages import page_of
         from market.views.workbook.book import write_workbook
 
-        file = Path(path)
+        file = user_path(path)
         check_report_name(file, self._inputs)
-        if is_workbook(file):
-            with whole_file(file, self._inputs) as draft:
+        with whole_file(file) as draft:
+            if is_workbook(file):
                 write_workbook(self._document, draft)
-        else:
-            write_file(file, page_of(self._document).html(), self._inputs)
+            else:
+                draft.write_bytes(encoded(page_of(self._document).html()))
+            check_report_name(file, self._inputs)  # again, as that may have taken minutes
 
     def figures(self) -> dict[str, Any]:
         """The report's charts as Plotly figures, by name, or by "name:rule"."""
@@ -104,7 +109,7 @@ class Face:
         tables = self._document.tables
         files = {f"{name}.csv": csv_text(table) for name, table in tables.items() if len(table)}
         files[RESULT_FILE] = self.to_json()
-        write_folder(Path(folder), files, self._inputs, saved_files)
+        save_files(user_path(folder), files, self._inputs)
 
 
 def is_workbook(report: Path) -> bool:
@@ -118,8 +123,12 @@ def check_report_name(report: Path, inputs: Iterable[Path] = ()) -> None:
     with explained(report):
         refuse_inputs([report], inputs)
     require_writable(report)
-    if is_workbook(report):
-        refuse_others_workbook(report)
+    is_ours = is_our_workbook if is_workbook(report) else is_our_page
+    with explained(report):
+        if is_free(file := link_target(report)) or (is_regular(file) and is_ours(file)):
+            return
+    problem = "this file exists and is not an earlier report, or was changed since"
+    raise InputError.at(str(report), problem, "Give the report a name of its own")
 
 
 def document_of(face: Face) -> Document:
@@ -127,13 +136,6 @@ def document_of(face: Face) -> Document:
     return face._document  # noqa: SLF001
 
 
-def saved_files(folder: Path) -> Iterable[str]:
-    """The files that an earlier result left in `folder`, which a new one may replace."""
-    try:
-        saved = json.loads((folder / RESULT_FILE).read_text(encoding="utf-8"))
-        return [
-            RESULT_FILE,
-            *(f"{name}.csv" for name in saved["columns"] if saved[name] and name.isidentifier()),
-        ]
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return []
+def possible_tables(kind: type[Face]) -> tuple[str, ...]:
+    fields = kind._fields
+    return (*fields.tables, *fields.optional)

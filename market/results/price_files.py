@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import json
-import re
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from market.document import Document
-from market.results.face import RESULT_FILE
 from market.views.csv_files import csv_text
 from scenarios.case.table import Table
 
@@ -25,8 +21,12 @@ def price_files(document: Document) -> dict[str, slice]:
     if "prices" not in document.tables:
         return {}
     rules = len(document.tables["summary"])
-    rows = rules * document.figures["snapshots"]["total"]
     buses = len(document.tables["buses"]) // rules
+    return price_files_for(rules, document.figures["snapshots"]["total"], buses)
+
+
+def price_files_for(rules: int, snapshots: int, buses: int) -> dict[str, slice]:
+    rows = rules * snapshots
     if rows * buses <= _MOST_PRICES_IN_JSON:
         return {}
     most = min(_EXCEL_ROWS, _MOST_PRICES_IN_FILE // buses)
@@ -72,11 +72,3 @@ class WithPriceFiles(Mapping[str, str]):
             text = csv_text(Table(rounded)).removeprefix("\ufeff")
             parts.append(text.removeprefix(header.removeprefix("\ufeff")))
         return "".join(parts)
-
-
-def saved_price_files(folder: Path) -> list[str]:
-    try:
-        names = json.loads((folder / RESULT_FILE).read_bytes())["price_files"]
-        return [name for name in names if re.fullmatch(r"prices(_\d+)?\.csv", name)]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []

@@ -9,15 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from market.document import Document
-from market.results.face import RESULT_FILE, Face, Fields, saved_files
-from market.results.price_files import (
-    SimulationDocument,
-    WithPriceFiles,
-    price_files,
-    saved_price_files,
-)
-from market.runtime.files import write_folder
+from market.results.face import Face, Fields
+from market.results.folder import RESULT_FILE, save_files
+from market.results.price_files import SimulationDocument, WithPriceFiles, price_files
 from market.views.csv_files import csv_text
+from scenarios.case.files import user_path
 from scenarios.errors import InputError
 
 
@@ -112,11 +108,5 @@ class Simulation(Face):
             for name in document.tables
             if not (name == "prices" and price_files(document)) and len(document.tables[name])
         }
-
-        def earlier(folder: Path) -> list[str]:
-            # A result that was opened again has no prices to put in the place of those files.
-            is_reopened = "price_files" in document.figures
-            return [*saved_files(folder), *([] if is_reopened else saved_price_files(folder))]
-
         files = WithPriceFiles(texts | {RESULT_FILE: self.to_json()}, document)
-        write_folder(Path(folder), files, self._inputs, earlier)
+        save_files(user_path(folder), files, self._inputs)

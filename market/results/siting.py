@@ -11,7 +11,12 @@ class Siting(Face):
     """docs/results.md lists every field."""
 
     kind = "siting"
-    _fields = Fields(figures=("case", "by", "without_dg"), tables=("buses",), shown=("buses",))
+    _fields = Fields(
+        figures=("case", "by", "without_dg"),
+        tables=("buses",),
+        shown=("buses",),
+        optional=("units",),
+    )
 
     def __repr__(self) -> str:
         return (

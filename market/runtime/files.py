@@ -1,23 +1,23 @@
-"""Write output whole or not at all, and never over an input."""
+"""Write output whole or not at all, and never over a file that we did not write."""
 
 from __future__ import annotations
 
 import errno
 import os
+import re
 import shutil
+import stat
 import uuid
-import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from models.nlp.interrupts import cleaning_up_on_sigterm, interrupts_held
 from scenarios.errors import InputError
 
-AUTHOR = "nodal-market"  # of the workbooks that we write
 _DRAFT = ".market-"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_BAD_NAME = (errno.EINVAL, errno.ENAMETOOLONG, errno.ENOTDIR, errno.EISDIR)
 
 
 def refuse_inputs(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -36,6 +36,8 @@ def explained(path: Path) -> Iterator[None]:
         remedy = "Choose a place that you may write to"
         if error.errno in _NO_ROOM:
             remedy = "Free some space there and run again, or choose a place with more"
+        elif error.errno in _BAD_NAME:
+            remedy = "Choose another name"
         elif error.errno == errno.EACCES and path.is_file():  # Excel locks what it has open
             remedy = "Close the file if it is open, or choose a place that you may write to"
         raise InputError.at(str(path), problem, remedy) from None
@@ -53,73 +55,65 @@ def require_writable(path: Path) -> None:
             raise OSError(errno.EACCES, "")
 
 
-def refuse_others_workbook(path: Path) -> None:
-    """It may be an input that a saved result no longer knows of, or just somebody's work."""
-    with explained(path):
-        if not (path.is_file() and zipfile.is_zipfile(path)):
-            return
-        with suppress(KeyError, zipfile.BadZipFile, zlib.error), zipfile.ZipFile(path) as book:
-            if f">{AUTHOR}</dc:creator>".encode() in book.read("docProps/core.xml"):
-                return
-    problem = "this workbook exists and is not an earlier report"
-    raise InputError.at(str(path), problem, "Give the report a name of its own")
+def is_regular(path: Path) -> bool:
+    """Whether it is a file, and not a link, a folder or a device. We write none of those."""
+    try:
+        return stat.S_ISREG(path.lstat().st_mode)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+
+
+def is_free(path: Path) -> bool:
+    """Whether writing here loses nothing: there is no such file, or it is empty."""
+    return not os.path.lexists(path) or (is_regular(path) and path.stat().st_size == 0)
+
+
+def link_target(path: Path) -> Path:
+    """The file to write for this name. A symbolic link is the user's, and stays as it is."""
+    return Path(os.path.realpath(path)) if path.is_symlink() else path
+
+
+def encoded(text: str) -> bytes:
+    return text.encode("utf-8", errors="replace")
 
 
 def _draft_name() -> str:
     return f"{_DRAFT}{uuid.uuid4().hex}"
 
 
-def remove_drafts(folder: Path) -> None:
-    """Those of a process that was killed outright."""
-    for draft in folder.glob(_DRAFT + "[0-9a-f]" * 32):
-        with suppress(OSError):
-            draft.unlink()
+def is_draft(path: Path) -> bool:
+    return re.fullmatch(re.escape(_DRAFT) + "[0-9a-f]{32}", path.name) is not None
 
 
 @contextmanager
-def whole_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """Gives a draft to write, which takes the place of `path` only if all goes well."""
+def whole_file(path: Path) -> Iterator[Path]:
+    """Gives a draft to write, which takes the place of `path` only if all goes well. The caller
+    sees to it that `path` may be replaced."""
     with cleaning_up_on_sigterm(), explained(path):
-        refuse_inputs([path], inputs)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.parent / _draft_name()
+        target = link_target(path)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.parent / _draft_name()
         try:
             yield draft
-            draft.replace(path)
+            draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
 
 
-def write_file(path: Path, text: str, inputs: Iterable[Path] = ()) -> None:
-    with whole_file(path, inputs) as draft:
-        draft.write_bytes(text.encode("utf-8", errors="replace"))
-
-
-def write_folder(
-    folder: Path,
-    files: Mapping[str, str],
-    inputs: Iterable[Path],
-    replaceable: Callable[[Path], Iterable[str]],
-) -> None:
-    """Earlier output, as `replaceable` lists it, makes way. Other files are left alone."""
+def write_folder(folder: Path, files: Mapping[str, str], outdated: Iterable[str]) -> None:
+    """Write all of `files` and remove the `outdated`, or change nothing. The caller owns the
+    folder, and sees to it that these names may be replaced."""
     # An interrupt waits: between two moves, it would leave neither result whole.
     with cleaning_up_on_sigterm(), interrupts_held(), explained(folder):
-        earlier = [name for name in replaceable(folder) if (folder / name).exists()]
-        refuse_inputs((folder / name for name in [*files, *earlier]), inputs)
-        for name in files:
-            if name not in earlier and os.path.lexists(folder / name):
-                problem = "this file exists and is not from an earlier result"
-                raise InputError.at(
-                    str(folder / name), problem, "Move it, or choose another folder"
-                )
-        is_new, draft = not folder.exists(), folder / _draft_name()
+        draft = folder / _draft_name()
+        earlier = [name for name in [*files, *outdated] if (folder / name).exists()]
         moves = [(folder / name, draft / "old" / name) for name in earlier]
         moves += [(draft / name, folder / name) for name in files]
         done = []
         try:
             (draft / "old").mkdir(parents=True)
             for name, text in files.items():
-                (draft / name).write_bytes(text.encode("utf-8", errors="replace"))
+                (draft / name).write_bytes(encoded(text))
             for source, target in moves:
                 source.replace(target)
                 done.append((source, target))
@@ -129,6 +123,6 @@ def write_folder(
             raise
         finally:
             shutil.rmtree(draft, ignore_errors=True)
-            if is_new and len(done) < len(moves):
-                with suppress(OSError):
-                    folder.rmdir()
+        # Left by a killed run. A draft that is a file may be a report that is being written now.
+        for abandoned in filter(Path.is_dir, filter(is_draft, folder.iterdir())):
+            shutil.rmtree(abandoned, ignore_errors=True)

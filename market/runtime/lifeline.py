@@ -13,13 +13,39 @@ from typing import Any
 
 from models.nlp.interrupts import interrupts_held
 
+# One for each thread of a daemonic process that has workers now.
+_exemptions: set[object] = set()
+_exempting = threading.Lock()
+
 
 @contextmanager
 def lifeline() -> Iterator[Any]:
     """One end of a pipe, for `follow_parent`. The system closes the other however we die."""
     theirs, ours = multiprocessing.Pipe(duplex=False)
-    with theirs, ours:
+    with theirs, ours, _children_allowed():
         yield theirs
+
+
+def is_daemonic() -> bool:
+    """Whether this process is, say, a worker of a `multiprocessing.Pool` or of Dask."""
+    return multiprocessing.current_process().daemon or bool(_exemptions)
+
+
+@contextmanager
+def _children_allowed() -> Iterator[None]:
+    """Python forbids a daemonic process children, lest they outlive it. Ours cannot."""
+    process, exemption = multiprocessing.current_process(), object()
+    with _exempting:
+        if is_daemonic():
+            _exemptions.add(exemption)
+            process.daemon = False
+    try:
+        yield
+    finally:
+        with _exempting:
+            if exemption in _exemptions:
+                _exemptions.remove(exemption)
+                process.daemon = not _exemptions
 
 
 def follow_parent(line: Any) -> None:

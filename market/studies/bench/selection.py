@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
+from scenarios.case.files import user_path
 from scenarios.catalogue import COMMITMENT_SETS, commitment_cases, find_named, pglib_folder
 from scenarios.errors import InputError, suggest
 
@@ -73,7 +73,7 @@ def choose(
 
 def _named(name: str, known: dict[str, Entry]) -> Entry:
     """A file has a baseline only if it is PGLib's own, unchanged."""
-    path = Path(name)
+    path = user_path(name)
     ours = find_named(path.stem if path.suffix else name)
     if (
         ours is None

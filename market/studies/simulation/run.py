@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from os import PathLike
-from pathlib import Path
 
 import pandas as pd
 
@@ -15,11 +15,15 @@ from market.pricing.protocol import PricingRule
 from market.pricing.rules import RULES, choose_rules
 from market.remarks.slips import naming_slips
 from market.results.annexes import document_for
+from market.results.face import possible_tables
+from market.results.folder import reserved
+from market.results.price_files import price_files_for
 from market.results.simulation import Simulation
 from market.runtime.memory.needs import clearing_need, simulation_need
 from market.studies.simulation.baseline import Baseline
 from market.studies.simulation.job import Job
 from market.studies.simulation.passes import Execution, run_pass
+from scenarios.case.files import user_path
 from scenarios.errors import InputError
 from scenarios.horizon.periods import horizon_as_snapshots, require_one_period
 from scenarios.loading import Source, load
@@ -84,17 +88,29 @@ def simulate(
     simulation_need(plan.size, len(chosen)).require()
     if scheduler is None:
         clearing_need(case).require()
-    folder = None if out is None else Path(out)
+    folder = None if out is None else user_path(out)
     execution = Execution(workers, scheduler, progress)
-    first = run_pass(job, folder, execution, "Pricing snapshots")
-    figures, tables = first.figures, first.tables
-    figures["skipped"] = skipped | figures["skipped"]
-    annexes = {}
-    if baseline and plan.plants:
-        annexes["baseline"] = Costly(Baseline(job, first, folder, execution))
-    simulation = Simulation(
-        document_for(case, "simulation", figures, tables, **annexes), case.files
-    )
-    if out is not None:
-        simulation.save(out)
+    with reserved(folder, _table_names(job), case.files) if folder else nullcontext():
+        first = run_pass(job, folder, execution, "Pricing snapshots")
+        figures, tables = first.figures, first.tables
+        figures["skipped"] = skipped | figures["skipped"]
+        annexes = {}
+        if baseline and plan.plants:
+            annexes["baseline"] = Costly(Baseline(job, first, folder, execution))
+        simulation = Simulation(
+            document_for(case, "simulation", figures, tables, **annexes), case.files
+        )
+        if folder:
+            simulation.save(folder)  # which works out the baseline, while we own the folder
     return simulation
+
+
+def _table_names(job: Job) -> list[str]:
+    """Those that the result may save as CSV files."""
+    names = list(possible_tables(Simulation))
+    if job.plan.times:
+        further = list(price_files_for(len(job.rules), job.plan.size, len(job.buses)))[1:]
+        names += ["bills", "yearly_bills", "prices", *(n.removesuffix(".csv") for n in further)]
+    if job.plan.settings.method == "levels":
+        names += ["wind_levels", "level_losses", "level_prices"]
+    return names

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from market.document import FORMAT
-from market.runtime.files import remove_drafts, whole_file, write_file
+from market.runtime.files import encoded, explained, is_draft, is_free, is_regular, whole_file
 from market.studies.simulation.identity import CODE_DIGEST, rule_digest
 from market.studies.simulation.job import BUS_FIELDS, LOSSES, PARTICIPANT_FIELDS, Chunk, Job
 from market.version import VERSION
@@ -20,6 +22,12 @@ from scenarios.errors import InputError
 
 _MANIFEST = "run.json"
 _FIELDS = {"buses": BUS_FIELDS, "participants": PARTICIPANT_FIELDS, "losses": LOSSES}
+_TABLES = ("snapshots", *_FIELDS)
+_SCENARIO = "scenario, samples or seed"
+# The paths that we write below `chunks`.
+_CHUNK_PATH = re.compile(
+    rf"(baseline/chunks/)?({'|'.join(_TABLES)})/\d{{6,}}\.parquet|baseline/{re.escape(_MANIFEST)}"
+)
 
 
 def _identity(job: Job) -> dict[str, Any]:
@@ -31,7 +39,7 @@ def _identity(job: Job) -> dict[str, Any]:
             digest.update(repr(key).encode() + values.tobytes())
     return {
         "format": FORMAT,
-        "scenario, samples or seed": digest.hexdigest(),
+        _SCENARIO: digest.hexdigest(),
         "rules": list(job.rules),
         "solver": [job.choice.name, dict(job.choice.options)],
         "version": VERSION,
@@ -43,29 +51,53 @@ def _identity(job: Job) -> dict[str, Any]:
     }
 
 
+def _read_manifest(manifest: Path) -> dict[str, Any] | None:
+    """The identity of the run that wrote it, or None if none did."""
+    with suppress(ValueError, TypeError, RecursionError):
+        identity = json.loads(manifest.read_bytes()) if is_regular(manifest) else None
+        if isinstance(identity, dict) and {"format", _SCENARIO, "rules"} <= set(identity):
+            return identity
+    return None
+
+
+def _files_under(chunks: Path) -> list[Path]:
+    """Those that hold something. A killed run's drafts are not among them."""
+    paths = chunks.rglob("*") if chunks.is_dir() else [chunks]
+    files = (path for path in paths if path.is_symlink() or not path.is_dir())
+    return [file for file in files if not (is_free(file) or is_draft(file))]
+
+
+def _start_or_resume(folder: Path, identity: dict[str, Any]) -> None:
+    """See that all chunks in the folder are this run's, and that its manifest says so."""
+    manifest, chunks = folder / _MANIFEST, folder / "chunks"
+    earlier, files = _read_manifest(manifest), _files_under(chunks)
+    if earlier is None and (files or not is_free(manifest)):
+        problem = "this exists and is not from a simulation"
+        if is_free(manifest):
+            problem = f"this exists, and no {_MANIFEST} beside it says that it is a simulation's"
+        place = chunks if is_free(manifest) else manifest
+        raise InputError.at(str(place), problem, "Move it, or choose another folder")
+    changed = [key for key, value in identity.items() if (earlier or {}).get(key) != value]
+    if changed and files:
+        remedy = "Choose another folder"
+        if all(_CHUNK_PATH.fullmatch(file.relative_to(chunks).as_posix()) for file in files):
+            remedy += f", or delete {manifest} and {chunks} to start again"
+        problem = f"the run there cannot go on, as the {changed[0]} changed"
+        raise InputError.at(str(folder), problem, remedy)
+    if changed:
+        with whole_file(manifest) as draft:
+            draft.write_bytes(encoded(json.dumps(identity)))
+    for abandoned in filter(is_draft, [p for table in _TABLES for p in chunks.glob(f"{table}/*")]):
+        abandoned.unlink()
+
+
 class Store:
+    """Whoever makes one must own the folder."""
+
     def __init__(self, folder: Path, job: Job) -> None:
-        self._folder, self._job, identity = folder, job, _identity(job)
-        manifest = folder / _MANIFEST
-        remedy = "Choose another folder, or delete this one to start again"
-        if manifest.exists() or (folder / "chunks").exists():
-            try:
-                earlier = json.loads(manifest.read_bytes())
-                if "format" not in earlier:
-                    raise KeyError("format")
-                changed = [key for key, value in identity.items() if earlier.get(key) != value]
-            except (OSError, ValueError, KeyError, TypeError, AttributeError):
-                raise InputError.at(
-                    str(folder), "it holds files that are not from a simulation", remedy
-                ) from None
-            if changed:
-                raise InputError.at(
-                    str(folder), f"the run there cannot go on, as the {changed[0]} changed", remedy
-                )
-            for table in folder.glob("chunks/*/"):
-                remove_drafts(table)
-        else:
-            write_file(manifest, json.dumps(identity), job.case.files)
+        self._folder, self._job = folder, job
+        with explained(folder):
+            _start_or_resume(folder, _identity(job))
 
     def _path(self, table: str, number: int) -> Path:
         return self._folder / "chunks" / table / f"{number:06d}.parquet"
@@ -113,16 +145,18 @@ class Store:
         )
 
     def _save(self, name: str, number: int, table: pa.Table, dictionary: list[str] | bool) -> None:
-        with whole_file(self._path(name, number)) as draft:
-            parquet.write_table(table, draft, use_dictionary=dictionary)
+        # Arrow gets an open file, as it would take a name such as `run:1` for a URI.
+        with whole_file(self._path(name, number)) as draft, draft.open("wb") as file:
+            parquet.write_table(table, file, use_dictionary=dictionary)
+
+    def _load(self, name: str, number: int) -> pa.Table:
+        data = pa.BufferReader(self._path(name, number).read_bytes())
+        return parquet.ParquetFile(data).read()
 
     def read(self, number: int) -> Chunk:
         job, size = self._job, len(self._job.rows(number))
         try:
-            tables = {
-                name: parquet.ParquetFile(self._path(name, number)).read()
-                for name in ("snapshots", *_FIELDS)
-            }
+            tables = {name: self._load(name, number) for name in _TABLES}
             values = job.empty_values(size)
             for table, fields in _FIELDS.items():
                 for field in fields:

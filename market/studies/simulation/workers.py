@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from itertools import islice
 from time import perf_counter
 
-from market.runtime.lifeline import follow_parent, lifeline, starting_workers
+from market.runtime.lifeline import follow_parent, is_daemonic, lifeline, starting_workers
 from market.runtime.memory.needs import workers_that_fit
 from market.runtime.progress import progress_bar
 from market.studies.simulation.cluster import cluster_at
@@ -29,8 +29,11 @@ _MOST_RESTARTS = 3
 def run_chunks(
     job: Job, numbers: Sequence[int], workers: int | None, scheduler: str | None
 ) -> Generator[Chunk, None, None]:
-    """With no `workers`, processes are started only once the run shows that it will be long."""
+    """With no `workers`, processes are started only once the run shows that it will be long,
+    and never in a worker of the user's own pool, which has the other cores busy already."""
     pending = deque(numbers)
+    if workers is None and is_daemonic():
+        workers = 1
     if scheduler is not None:
         with cluster_at(scheduler, job) as cluster:
             yield from _in_order(cluster.start, pending, cluster.size)

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from scenarios.case.case import Case
-from scenarios.case.files import split_location
+from scenarios.case.files import split_location, user_path
 from scenarios.case.schema import TABLES
 from scenarios.case.sections.settings import Settings
 from scenarios.case.supply import priced_substations
@@ -138,7 +138,7 @@ def subjects_of(cases: Sources) -> list[Subject]:
 
 
 def path_of(source: Source) -> Path | None:
-    return Path(source) if isinstance(source, str | os.PathLike) else None
+    return user_path(source) if isinstance(source, str | os.PathLike) else None
 
 
 def _shortest_name(path: Path, paths: Sequence[Path]) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from market.document import plain
+from market.views.authorship import sealed
 from scenarios.case.table import Table, object_array
 
 Figure = dict[str, Any]
@@ -98,9 +99,8 @@ class Page:
         assets = {
             name: (_ASSETS / f"report.{name}").read_text(encoding="utf-8") for name in ("css", "js")
         }
-        return environment.get_template("report.html").render(
-            page=self, data=plain(data), plotly=get_plotlyjs(), **assets
-        )
+        template = environment.get_template("report.html")
+        return sealed(template.render(page=self, data=plain(data), plotly=get_plotlyjs(), **assets))
 
 
 def _columns(grid: Grid) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ from traceback import clear_frames
 from typing import Any
 
 from market.document import Document
-from market.runtime.files import AUTHOR
+from market.views.authorship import AUTHOR
 from market.views.workbook.cells import Looks, write_cell
 from market.views.workbook.sheet import SUMMARY, Sheet, within_limits
 from market.views.workbook.sizes import LINE_PT, TALLEST_PT, height_of, width_of

@@ -26,7 +26,7 @@ import signal, sys, time, market, market.cli
 from market.studies.simulation import store
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def stuck(table, draft, **options):
-    draft.write_text("half")
+    draft.write(b"half")
     print("ready", flush=True)
     time.sleep(600)
 store.parquet.write_table = stuck
@@ -99,25 +99,27 @@ def test_sigterm_ends_a_benchmark_and_its_process(tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize(
-    ("arguments", "is_pipe", "words"),
-    [
-        (["cases"], False, "No space left on device). Free some space"),
-        (["clear", "case5_pjm"], True, "Broken pipe). Let the program"),
-    ],
-)
-def test_standard_output_that_fails_is_an_error_like_any_other(arguments, is_pipe, words):
-    if is_pipe:
-        reader, output = os.pipe()
-        os.close(reader)
-    else:
-        output = os.open("/dev/full", os.O_WRONLY)
+def test_standard_output_that_fails_is_an_error_like_any_other():
+    status, (said,) = printing_to(os.open("/dev/full", os.O_WRONLY), "cases")
+    assert status == 2
+    assert said.startswith("error: standard output:")
+    assert "No space left on device). Free some space" in said
+
+
+@posix_only
+def test_a_reader_that_leaves_early_is_no_error():
+    reader, output = os.pipe()
+    os.close(reader)
+    assert printing_to(output, "clear", "case5_pjm") == (128 + signal.SIGPIPE, [])
+
+
+def printing_to(output, *arguments):
+    """The exit status, and the lines of standard error that are neither progress nor warnings."""
     command = [sys.executable, "-m", "market", *arguments]
     run = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True, env=ENVIRONMENT)
     os.close(output)
-    (said,) = (line for line in run.stderr.splitlines() if not line.startswith(("[", "warning")))
-    assert run.returncode == 2
-    assert said.startswith("error: standard output:") and words in said
+    lines = run.stderr.splitlines()
+    return run.returncode, [line for line in lines if not line.startswith(("[", "warning"))]
 
 
 @contextmanager
