@@ -4,10 +4,12 @@ import io
 import subprocess
 import sys
 import threading
+import warnings
 
 import pytest
 
 import market
+from market.clearing.compiled import CompiledMarket
 from market.runtime import progress
 from market.runtime.memory import available, needs
 from market.runtime.memory.available import Room
@@ -118,9 +120,48 @@ def test_a_horizon_too_long_for_memory_is_refused_at_once(year, monkeypatch):
 @pytest.mark.parametrize(("size_bytes", "warns"), [(23e9, True), (64e9, False)])
 def test_what_may_fit_is_not_refused(size_bytes, warns, year, monkeypatch):
     with_memory(monkeypatch, size_bytes)
-    need = needs.clearing_need(market.formulate(year).case)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        need = needs.clearing_need(market.formulate(year).case)
+    assert any("may not be enough" in str(warning.message) for warning in caught) == warns
     assert need.fault() is None
     assert ("may not be enough" in (need.warning() or "")) == warns
+
+
+def test_a_long_commitment_is_warned_of_or_refused_before_it_is_built(tmp_path, monkeypatch):
+    def stop(self):
+        raise market.SolverError("The model would be built here.")
+
+    def cleared(days):
+        path = tmp_path / "long.toml"
+        horizon = f"horizon.load_pu = {[0.8] * 24 * days}"
+        path.write_text(f'format = 1\nnetwork.case = "rts24-commitment"\n{horizon}\n')
+        run = invoke("clear", path)
+        return run.exit_code, run.stderr
+
+    with_memory(monkeypatch, 8e9)
+    monkeypatch.setattr(CompiledMarket, "_built", stop)
+    assert cleared(1) == (4, "error: The model would be built here.\n")
+    status, said = cleared(100)
+    assert status == 4
+    assert said.startswith("warning: [horizon]: clearing 2,400 periods with 32 units to commit")
+    status, said = cleared(365)
+    assert (status, "8.0 GB is available" in said, "warning" in said) == (2, True, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "periods", "settings", "measured_mb"),
+    [
+        ("rts24-commitment", 288, {}, 422),
+        ("rts24-commitment", 960, {}, 1362),
+        ("case118_ieee", 96, {"n_minus_1": True, "voll_usd_mwh": 1000}, 216),
+        ("case1354_pegase", 1, {"n_minus_1": True, "voll_usd_mwh": 1000}, 73),
+    ],
+)
+def test_commitment_and_n_minus_1_are_estimated_as_measured(name, periods, settings, measured_mb):
+    """The growth in peak memory on x86-64 Linux; for a commitment, early in its relaxation."""
+    case = market.load(name).configure("settings", model="dc", **settings)
+    need = needs.clearing_need(case.configure("horizon", load_pu=[0.8] * periods))
+    assert need.size_bytes / 1e6 == pytest.approx(measured_mb, rel=0.2)
 
 
 def test_outage_states_samples_and_workers_are_held_to_the_memory(monkeypatch):
