@@ -10,7 +10,7 @@ import market
 from scenarios.readers import text
 from scenarios.readers.matpower import evaluator
 from scenarios.readers.matpower.convert import to_case
-from scenarios.readers.matpower.matlab import functions, scanner, values
+from scenarios.readers.matpower.matlab import functions, machine, scanner, values
 from tests.scenarios.readers.test_matpower_reader import case_text
 
 PIECES = [
@@ -218,6 +218,32 @@ def test_endless_loops_are_cut_off(monkeypatch, statements):
     monkeypatch.setattr(values, "MAX_LOOP_STEPS", 5000)
     with pytest.raises(market.InputError, match="line 17: the loops take more than 5,000 steps"):
         read(case_text(statements))
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "k = 1; while k < 3, x = k + 1; end",
+        "for k = 1:1e6, x = k + 1; end",
+        "for j = 1:2, while 1, end, end",
+    ],
+)
+def test_an_endless_loop_is_refused_long_before_the_budget_is_spent(monkeypatch, statements):
+    monkeypatch.setattr(machine, "OPEN_LOOP_STEPS", 1000)
+    with pytest.raises(market.InputError, match=r"line 17: .* no end in sight after 1,\d{3} steps"):
+        read(case_text(statements))
+
+
+@pytest.mark.parametrize(
+    "loop",
+    [
+        "for k = 1:500, total = total + 1; end",
+        "table = zeros(500, 13); while total < size(table, 1), total = total + 1; end",
+    ],
+)
+def test_a_long_loop_with_an_end_in_sight_runs(monkeypatch, loop):
+    monkeypatch.setattr(machine, "OPEN_LOOP_STEPS", 1000)
+    assert read(case_text(f"total = 0; {loop}; mpc.baseMVA = total;")).base_mva == 500
 
 
 def test_cell_arrays_that_double_stay_small():

@@ -55,6 +55,14 @@ def test_a_solved_case_with_names(name):
     assert case.notes == named_case("case9").notes
 
 
+@pytest.mark.parametrize("version", ["v6", "v7"])
+def test_names_with_characters_of_two_utf16_units(version):
+    """Saved by Octave 10.3, which counts a text's length in units and not in characters."""
+    case = market.load(SAVED / f"emoji-{version}.mat")
+    assert case.buses["name"].tolist() == ["Farm 🌞 one", "Zürich 电站"]
+    assert market.clear(case).objective == pytest.approx(1000)
+
+
 def test_every_kind_of_value_in_octaves_text_is_used_or_named():
     case = market.load(SAVED / "kinds-text.mat")
     assert market.clear(case).objective == pytest.approx(1000)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,15 @@ from scenarios.readers.matpower.matlab import functions, indexing
 from scenarios.readers.matpower.matlab.operators import joined, operate, stepped
 from scenarios.readers.matpower.matlab.syntax import JUMPS, Expression, Statement
 from scenarios.readers.matpower.matlab.values import (
+    MAX_LOOP_STEPS,
+    OPEN_LOOP_STEPS,
+    OPEN_LOOP_STEPS_PER_ROW,
     Budget,
     Refusal,
     array,
     cells_of,
     copied,
+    endless_loop,
     floats,
     is_cells,
     is_numbers,
@@ -81,15 +86,25 @@ class Machine:
                 self._store(name, copied(column[:, None], self._budget))
                 yield True
 
-        return self._loop(rounds(), body)
+        return self._loop(rounds(), matrix.shape[1], body)
 
     def _run_while(self, test: Expression, body: list[Statement]) -> str | None:
-        return self._loop(iter(lambda: self._holds(self._value(test)), False), body)
+        return self._loop(iter(lambda: self._holds(self._value(test)), False), inf, body)
 
-    def _loop(self, rounds: Iterable[bool], body: list[Statement]) -> str | None:
-        line, jump = self._line, None
+    def _loop(self, rounds: Iterable[bool], count: float, body: list[Statement]) -> str | None:
+        """`count` is the number of rounds, infinite for `while`. A loop that at its pace would take
+        far more than the budget is refused early, without using it up."""
+        line, jump, first_step = self._line, None, self._budget.steps
+        allowed_steps = OPEN_LOOP_STEPS
         self._loops += 1
-        for _ in rounds:
+        for done, _ in enumerate(rounds):
+            steps = self._budget.steps - first_step
+            # Twice, as later rounds may be shorter, like those over a triangle.
+            if steps > allowed_steps and steps * count > 2 * MAX_LOOP_STEPS * done:
+                rows = self.variables.longest_table()
+                allowed_steps = OPEN_LOOP_STEPS + OPEN_LOOP_STEPS_PER_ROW * rows
+                if steps > allowed_steps:
+                    raise endless_loop(steps)
             self._step()
             if (jump := self._block(body)) in ("break", "return"):
                 break

@@ -19,6 +19,9 @@ MAX_CELLS = 30_000_000
 # These two are for a case and all the files that it loads, added up.
 MAX_COMPUTED_CELLS = 100_000_000
 MAX_LOOP_STEPS = 2_000_000
+# A loop with no end in sight may take this many, and more for each row of the longest table.
+OPEN_LOOP_STEPS, OPEN_LOOP_STEPS_PER_ROW = 50_000, 100
+_LOOP_REMEDY = "Work on whole columns, or save the case again with `savecase`"
 # Handling one Python object takes about as long as computing this many numbers.
 CELLS_PER_OBJECT = 25
 _CELLS_PER_FIELD = 500
@@ -38,7 +41,7 @@ class Budget:
     """Work is paid for before it is done."""
 
     def __init__(self) -> None:
-        self._cells = self._steps = 0
+        self._cells = self.steps = 0
 
     def spend(self, height: float, width: float = 1) -> None:
         # An empty matrix may still be long.
@@ -48,12 +51,14 @@ class Budget:
         self._cells += int(cells)
 
     def step(self, count: int = 1) -> None:
-        self._steps += count
-        if self._steps > MAX_LOOP_STEPS:
-            raise Refusal(
-                f"the loops take more than {MAX_LOOP_STEPS:,} steps",
-                "Work on whole columns, or save the case again with `savecase`",
-            )
+        self.steps += count
+        if self.steps > MAX_LOOP_STEPS:
+            raise Refusal(f"the loops take more than {MAX_LOOP_STEPS:,} steps", _LOOP_REMEDY)
+
+
+def endless_loop(steps: int) -> Refusal:
+    problem = f"this loop has no end in sight after {steps:,} steps"
+    return Refusal(problem, f"Check its condition or its range. {_LOOP_REMEDY}")
 
 
 def is_numbers(value: Any) -> TypeGuard[Array]:

@@ -9,6 +9,8 @@ import numpy as np
 
 from scenarios.readers.matpower.matlab.values import Refusal, is_numbers
 
+_NARROWEST_TABLE = 10  # columns of `gen` in version 1
+
 
 class Variables:
     def __init__(self) -> None:
@@ -40,6 +42,17 @@ class Variables:
             struct = inner
         struct[last] = value
         self._stated[name] = None
+
+    def longest_table(self) -> int:
+        """The most rows in any matrix that is wide enough to hold buses, generators or branches."""
+        structs, rows = [self._values], 0
+        while structs:
+            for value in structs.pop().values():
+                if isinstance(value, dict):
+                    structs.append(value)
+                elif is_numbers(value) and value.shape[1] >= _NARROWEST_TABLE:
+                    rows = max(rows, len(value))
+        return rows
 
     def unread(self) -> list[str]:
         """The fields, structs and matrices that were set in vain. Single numbers do not count."""

@@ -23,7 +23,7 @@ def read_binary(data: bytes, allowance: Allowance) -> dict[str, Any]:
         names = [name for name in layout.names if name]
         with warnings.catch_warnings(action="ignore"):
             # `mat_dtype` keeps logical matrices logical, but drops imaginary parts.
-            loaded = loadmat(io.BytesIO(data), mat_dtype=not layout.has_complex)
+            loaded = loadmat(io.BytesIO(layout.readable), mat_dtype=not layout.has_complex)
             return {name: _plain(loaded.get(name), allowance) for name in names}
     except Refusal:
         raise

@@ -1,7 +1,8 @@
 """Walk a binary MAT-file's headers, in the order in which SciPy will read them.
 
 SciPy trusts what they say: it allocates any size, and an unknown type code crashes the interpreter.
-The layout is that of MathWorks' "MAT-File Format".
+It also counts a text's length in characters, where Octave and MATLAB count code units, so such
+texts are restated for it. The layout is that of MathWorks' "MAT-File Format".
 """
 
 from __future__ import annotations
@@ -9,6 +10,8 @@ from __future__ import annotations
 import struct
 import zlib
 from math import prod
+
+import numpy as np
 
 from scenarios.readers.matpower.saved.allowance import (
     MAX_UNPACKED_BYTES,
@@ -24,14 +27,20 @@ _BYTES_BY_VERSION_4_TYPE = (8, 4, 4, 2, 2, 1)
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
 _COMPLEX_FLAG = 0x800
 _MOST_DIMENSIONS = 32
+_INT8, _UINT16, _INT32, _UTF8, _UTF16 = 1, 4, 5, 16, 17
 
 
 class Layout:
-    """Raises a Refusal, or an error of `struct` or `zlib`, unless the file is sound."""
+    """Raises a Refusal, or an error of `struct` or `zlib`, unless the file is sound.
+
+    `readable` is the file as SciPy should be given it.
+    """
 
     def __init__(self, data: bytes, allowance: Allowance) -> None:
         self.names: list[str] = []
         self.has_complex = False
+        self.readable = data
+        self._edits: list[tuple[int, int, bytes]] = []  # in this variable: from, to, new bytes
         self._allowance = allowance
         self._data, self._at = memoryview(data), 0
         if 0 in data[:4]:
@@ -65,6 +74,7 @@ class Layout:
 
     def _version_5(self, file: memoryview) -> None:
         at, room = _HEADER_BYTES, MAX_UNPACKED_BYTES
+        parts: list[bytes | memoryview] = [file[:at]]
         while at < len(file):
             kind, size = struct.unpack_from(f"{self._order}2I", file, at)
             if not 0 < size <= len(file) - at - 8:
@@ -75,10 +85,26 @@ class Layout:
                 if (room := room - len(self._data)) < 0:
                     raise too_large(f"{MAX_UNPACKED_BYTES // 2**20} MB, once unpacked")
             self.names.append(self._matrix(0))
+            parts.append(self._edited() if self._edits else file[at : at + 8 + size])
             at += 8 + size
+        if any(isinstance(part, bytes) for part in parts):
+            self.readable = b"".join(parts)
+
+    def _edited(self) -> bytes:
+        """This variable, unpacked. SciPy does not use the byte counts of the matrices inside it."""
+        parts: list[bytes | memoryview] = []
+        at = 8
+        for start, end, replacement in self._edits:
+            parts += [self._data[at:start], replacement]
+            at = end
+        self._edits = []
+        return self._packed(_MATRIX, b"".join([*parts, self._data[at:]]))
+
+    def _packed(self, kind: int, data: bytes) -> bytes:
+        return struct.pack(f"{self._order}2I", kind, len(data)) + data + bytes(-len(data) % 8)
 
     def _element(self) -> tuple[memoryview, int]:
-        """Its bytes, and how many numbers they are."""
+        """Its bytes, and its type."""
         tag = self._take(8)
         kind, size = struct.unpack(f"{self._order}2I", tag)
         if kind >> 16:  # a small element shares its eight bytes with its tag
@@ -89,7 +115,7 @@ class Layout:
             self._at += -size % 8
         if kind not in _BYTES_BY_TYPE or len(data) != size:
             raise damaged()
-        return data, size // _BYTES_BY_TYPE[kind]
+        return data, kind
 
     def _matrix(self, depth: int) -> str:
         """Its name."""
@@ -102,6 +128,7 @@ class Layout:
         flags = self._integers(self._take(16))[2]
         kind, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
         self.has_complex |= is_complex
+        sizes_at = self._at
         sizes = memoryview(b"") if kind == _OPAQUE else self._element()[0]
         if len(sizes) > 4 * _MOST_DIMENSIONS:
             raise damaged()
@@ -110,9 +137,35 @@ class Layout:
             raise damaged()
         if kind != _SPARSE:
             self._allowance.count_cells(*shape)
+        if kind == _CHAR:
+            self._text(shape, name, sizes_at)
+            return name
         for _ in range(self._contents(kind, is_complex, prod(shape))):
             self._matrix(depth + 1)
         return name
+
+    def _text(self, shape: tuple[int, ...], name: str, sizes_at: int) -> None:
+        """Pass a matrix of text. If its shape counts code units, restate it in characters."""
+        data, kind = self._element()
+        unit_bytes = _BYTES_BY_TYPE[kind]
+        if (count := len(data) // unit_bytes) > prod(shape):
+            self._allowance.count_cells(count)
+        is_in_units = len(shape) == 2 and len(data) == prod(shape) * unit_bytes
+        if kind not in (_UINT16, _UTF8, _UTF16) or not is_in_units:
+            return
+        units = np.frombuffer(data, f"{self._order}u{unit_bytes}")
+        if units.max(initial=0) < 128:
+            return
+        codec = "utf-8" if kind == _UTF8 else "utf-16-le" if self._order == "<" else "utf-16-be"
+        rows = [row.tobytes().decode(codec, "replace") for row in units.reshape(shape, order="F")]
+        width = max(map(len, rows))
+        by_column = "".join(map("".join, zip(*(row.ljust(width) for row in rows), strict=True)))
+        elements = (
+            self._packed(_INT32, struct.pack(f"{self._order}2i", len(rows), width)),
+            self._packed(_INT8, name.encode("latin-1")),
+            self._packed(_UTF8, by_column.encode()),
+        )
+        self._edits.append((sizes_at, self._at, b"".join(elements)))
 
     def _contents(self, kind: int, is_complex: bool, size: int) -> int:
         """Pass a matrix's own data, and say how many matrices follow as its members."""
@@ -131,10 +184,11 @@ class Layout:
             # SciPy compares each field's name with all those before it.
             self._allowance.count_cells(fields := len(names) // name_bytes, fields)
             return size * fields
-        if not _CHAR <= kind < _FUNCTION:
+        if not _CHAR < kind < _FUNCTION:
             raise damaged()
-        for _ in range(1 + (is_complex and kind != _CHAR) + 2 * (kind == _SPARSE)):
-            count = self._element()[1]
+        for _ in range(1 + is_complex + 2 * (kind == _SPARSE)):
+            data, data_type = self._element()
+            count = len(data) // _BYTES_BY_TYPE[data_type]
             if kind == _SPARSE or count > size:
                 self._allowance.count_cells(count)
         return 0

@@ -19,3 +19,9 @@ mpc.cube = ones(2, 2, 2); mpc.list = struct('a', {1, 2}); mpc.flag = true; mpc.n
 mpc.plain = toggle_dcline(loadcase('t_case9_dcline'), 'on').userfcn.ext2int.fcn;
 mpc.last = eye(2);
 save('-text', 'kinds-text.mat', 'scale', 'mpc');
+
+% These two by Octave 10.3.
+mpc = two;
+mpc.bus_name = {'Farm 🌞 one'; 'Zürich 电站'};
+save('-v6', 'emoji-v6.mat', 'mpc');
+save('-v7', 'emoji-v7.mat', 'mpc');
