@@ -12,10 +12,12 @@ from market.remarks.slips import slips
 from market.remarks.unused import NOT_USED
 from models.network import Network
 from scenarios.case.case import SECTIONS, Case
+from scenarios.case.table import Array, Table
 from scenarios.case.validation import faults_where
-from scenarios.errors import InputError
+from scenarios.errors import InputError, listing
 from scenarios.loading import Source, load
 from scenarios.reliability.adequacy import Adequacy, generation_adequacy
+from scenarios.reliability.firm_load import copper_plate_firm_mw
 from scenarios.reliability.states import unavailability
 
 
@@ -27,7 +29,8 @@ class CaseAdequacy(Adequacy):
 def adequacy(case: Source, hourly_load_pu: ArrayLike | None = None) -> CaseAdequacy:
     """LOLP, LOLE and EENS with the network ignored, by exact convolution.
 
-    `hourly_load_pu` scales the case's total load, hour by hour. Without it that load lasts a year.
+    Only firm load counts: fixed loads, and what bidders buy when every generator is available.
+    `hourly_load_pu` scales each load's size, hour by hour. Without it the load lasts a year.
     """
     case = load(case)
     network = Network.of(case, keep_dark=True)
@@ -47,13 +50,29 @@ def adequacy(case: Source, hourly_load_pu: ArrayLike | None = None) -> CaseAdequ
     if profile.ndim != 1 or not profile.size or not np.isfinite(profile).all():
         raise InputError.at("hourly_load_pu", "this is not a list of numbers", "Give one per hour")
     hours = case.reliability.hours_per_year if hourly_load_pu is None else 1.0
-    load_mw = profile * network.loads["p_mw"].sum()
+    load_mw, bought_mw = copper_plate_firm_mw(units, network.loads, profile)
     indices = generation_adequacy(units["p_max_mw"], np.nan_to_num(chances), load_mw, hours)
-    warnings = [*case.notes, *slips(case, network)]
+    warnings = [*case.notes, *slips(case, network), *_flexible(network.loads, profile, bought_mw)]
     if unused := "; ".join(_unused(case, has_hours=hourly_load_pu is not None)):
         reason = "adequacy sets the generators' capacity against the loads' table alone"
         warnings.append(f"{NOT_USED}{reason}: {unused}.")
     return CaseAdequacy(**asdict(indices), warnings=tuple(warnings))
+
+
+def _flexible(loads: Table, profile: Array, bought_mw: Array) -> Iterator[str]:
+    """Say how much of the loads that choose their demand was counted, where it is not all."""
+    bids, peak = loads["bids"], profile.argmax()
+    most_mw = profile * loads["p_mw"][bids].sum()
+    if (bought_mw < most_mw * (1 - 1e-9)).any():
+        yield (
+            f"Bids ({listing(loads.ids[bids], most=3)}) count only for what they buy with every "
+            f"generator available: {bought_mw[peak]:g} of {most_mw[peak]:g} MW at the peak."
+        )
+    if (needs := loads["chooses"] & ~bids).any():
+        yield (
+            f"Loads with an energy need ({listing(loads.ids[needs], most=3)}) can wait, so only "
+            "their p_min_mw counts."
+        )
 
 
 def _unused(case: Case, has_hours: bool) -> Iterator[str]:

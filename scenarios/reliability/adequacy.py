@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.case.table import Array
 
-_FINEST_STEP_MW = 1e-3
+_FINEST_STEP_MW = 1e-3  # for a peak of 10 MW or more; a smaller one has a finer step
 _MOST_STEPS = 4_000_000
 
 
@@ -26,12 +26,15 @@ class Adequacy:
 
 
 def generation_adequacy(
-    sizes_mw: Array, chances: Array, load_mw: Array, hours_each: float
+    sizes_mw: Array, chances: Array, load_mw: Array, hours_each: float, tolerance_mw: float = 0.0
 ) -> Adequacy:
+    """A shortfall within `tolerance_mw`, or within the sizes' rounding, is no loss of load."""
+    peak_mw = max(load_mw.max(), 0)
+    finest_mw = _FINEST_STEP_MW * min(1, 10 ** np.floor(np.log10(max(peak_mw, 1e-6) / 10)))
     # A unit that can carry the peak alone is as good as any larger one.
-    sizes_mw = np.clip(sizes_mw, 0, np.ceil(max(load_mw.max(), 0)))
-    common = np.gcd.reduce(np.round(sizes_mw / _FINEST_STEP_MW).astype(np.int64), initial=0)
-    step_mw = max(max(common, 1) * _FINEST_STEP_MW, sizes_mw.sum() / _MOST_STEPS)
+    sizes_mw = np.clip(sizes_mw, 0, np.ceil(peak_mw / finest_mw / 1000) * 1000 * finest_mw)
+    common = np.gcd.reduce(np.round(sizes_mw / finest_mw).astype(np.int64), initial=0)
+    step_mw = max(max(common, 1) * finest_mw, sizes_mw.sum() / _MOST_STEPS)
     steps = np.round(sizes_mw / step_mw).astype(np.int64)
     available = np.ones(1)  # the probability of each number of steps
     for size, out in zip(steps.tolist(), chances.tolist(), strict=True):
@@ -39,13 +42,17 @@ def generation_adequacy(
         both[size:] += available * (1 - out)
         available = both
     capacity_mw = np.arange(len(available)) * step_mw
-    # Capacity that equals the load meets it.
-    short = np.searchsorted(capacity_mw, load_mw - 1e-9 * np.abs(load_mw))
-    probability = np.append(0, np.cumsum(available))[short]
-    unserved_mw = probability * load_mw - np.append(0, np.cumsum(available * capacity_mw))[short]
+    rounding_mw = round(float(np.abs(steps * step_mw - sizes_mw).max(initial=0)), 12)
+    # Capacity that equals the load meets it. A schedule often equals some state's capacity.
+    enough_mw = load_mw - 1e-9 * np.abs(load_mw)
+    short = np.searchsorted(capacity_mw, enough_mw)
+    surely_short = np.searchsorted(capacity_mw, enough_mw - tolerance_mw - len(steps) * rounding_mw)
+    below = np.append(0, np.cumsum(available))
+    probability = below[surely_short]
+    unserved_mw = below[short] * load_mw - np.append(0, np.cumsum(available * capacity_mw))[short]
     return Adequacy(
         float(probability.mean()),
         float(probability.sum() * hours_each),
         float(unserved_mw.sum() * hours_each),
-        round(float(np.abs(steps * step_mw - sizes_mw).max(initial=0)), 9),
+        rounding_mw,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from models.welfare.first_stage import StateDispatch
 from scenarios.case.case import Case
 from scenarios.case.table import Array, divided
 from scenarios.reliability.adequacy import Adequacy, generation_adequacy
+from scenarios.reliability.firm_load import firm_mw
 from scenarios.reliability.states import OutageStates
 
 _LOST_MW = 1e-3
@@ -46,7 +47,7 @@ def unserved_mw(
 
 
 def wanted_mw(network: Network, dispatch: StateDispatch, is_fixed: Array) -> Array:
-    return np.where(is_fixed, network.loads["p_mw"], dispatch.demand_mw[0])
+    return firm_mw(network.loads, is_fixed, dispatch.demand_mw[0])
 
 
 @dataclass(frozen=True)
@@ -91,11 +92,8 @@ def indices(
         network.generators["p_max_mw"],
         *map(with_total, (wanted, unserved)),
     )
-    alone = generation_adequacy(sizes_mw, unit_chances, wanted[:1], hours_per_year)
-    # A schedule often equals some state's capacity, and rounding must not make that state short.
+    alone = generation_adequacy(sizes_mw, unit_chances, wanted[:1], hours_per_year, _LOST_MW)
     enough_mw = wanted[:1] - _LOST_MW - len(sizes_mw) * alone.rounding_mw
-    surely = generation_adequacy(sizes_mw, unit_chances, enough_mw, hours_per_year)
-    alone = replace(alone, lolp=surely.lolp, lole_h=surely.lole_h)
 
     capacity, lost = _capacity_mw(network, states)[:, None], (unserved > 0) * 1.0
     lacking_mw = np.maximum(wanted[0] - capacity, 0)
