@@ -15,7 +15,8 @@ from models.formulations.declare import (
     variable,
 )
 from scenarios.case.curves import Curves
-from scenarios.case.table import Table
+from scenarios.case.schema import curve_columns
+from scenarios.case.table import Array, Table
 
 _USUAL_USD_MWH = 20.0
 
@@ -45,10 +46,9 @@ def add_cost(model: Model, power: str, table: Table, stem: str) -> None:
     stepped = np.unique(curves.segment_row)
     index_set(block, "stepped", labels[stepped])
     index_set(block, "segments", np.arange(len(curves.segment_row)))
-    variable(block, "level", block.stepped, -np.inf, np.inf)
-    # In a currency with large numbers, a segment's slack would be too large to tell that it binds.
-    scale = np.ones(len(table))
-    np.maximum.at(scale, curves.segment_row, np.abs(curves.segment_slope) / _USUAL_USD_MWH)
+    scale = _level_scale(curves)
+    start = _start_usd_h(table, stem, sign) / scale / base_mva
+    variable(block, "level", block.stepped, -np.inf, np.inf, start[stepped])
     level_cost = (table["weight"] * scale * base_mva)[stepped]
     parameter(block, "level_cost", block.stepped, level_cost, mutable=True)
     parameter(block, "unit_of_segment", block.segments, labels[curves.segment_row])
@@ -78,6 +78,29 @@ def add_cost(model: Model, power: str, table: Table, stem: str) -> None:
         return total
 
     model.ledger.costs.append(cost)
+
+
+def _level_scale(curves: Curves) -> Array:
+    """By row, the $/MWh that one unit of its `level` stands for.
+
+    A segment's slack is then a power in p.u., like that of any limit, whatever the currency: else
+    it would be too large or too small to tell whether the segment binds. A nearly flat curve
+    takes the scale of the others, as a level that costs next to nothing would drift off its curve.
+    """
+    steepest = np.abs(curves.coefficients[:, 1])
+    np.maximum.at(steepest, curves.segment_row, np.abs(curves.segment_slope))
+    typical = np.median(steepest[steepest > 0]) if steepest.any() else _USUAL_USD_MWH
+    scale: Array = np.maximum(steepest, typical) / _USUAL_USD_MWH
+    return scale
+
+
+def _start_usd_h(table: Table, stem: str, sign: int) -> Array:
+    """By row, the cost at its highest corner. From below the segments, a barrier method creeps up
+    through them, in more iterations the more there are. A curve's ends may be far out of reach."""
+    curves = table[curve_columns(stem)[-1]]
+    return np.array(
+        [max((sign * usd_h for _, usd_h in (points or ())[1:-1]), default=0) for points in curves]
+    )
 
 
 def minimise_cost(model: Model) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 from scenarios.case.schema import curve_columns
 from scenarios.case.table import Array, Table
 
-_NO_LIMIT_MW, _SAME_SLOPE = 1e9, 1e-9
+_NO_LIMIT_MW = 1e9
+_SAME_SLOPE = 1e-10  # as a share of the slope
 
 
 def has_curve(table: Table, stem: str) -> Array:
@@ -29,7 +30,7 @@ class Curves:
     """
 
     coefficients: Array  # rows × powers, constant first
-    segment_row: Array
+    segment_row: Array  # in rising order
     segment_slope: Array
     segment_intercept: Array
     concave: bool
@@ -70,8 +71,8 @@ class Curves:
         for order in range(self.coefficients.shape[1] - 1, 0, -1):
             total = total * power + order * self.coefficients[:, order]
         choose = np.argmin if self.concave else np.argmax
-        for row in dict.fromkeys(self.segment_row.tolist()):
-            slopes = self.segment_slope[self.segment_row == row]
+        for row in np.unique(self.segment_row):
+            slopes = self.segment_slope[self._segments(row)]
             total[..., row] += slopes[choose(self._lines(row, power), axis=-1)]
         return total
 
@@ -84,15 +85,16 @@ class Curves:
 
     def corners(self, row: int) -> Array:
         """In rising order, from −∞ to ∞."""
-        own = self.segment_row == row
-        bends, drops = np.diff(self.segment_slope[own]), -np.diff(self.segment_intercept[own])
-        is_corner = np.abs(bends) > _SAME_SLOPE
+        segments = self._segments(row)
+        slopes = self.segment_slope[segments]
+        bends, drops = np.diff(slopes), -np.diff(self.segment_intercept[segments])
+        is_corner = np.abs(bends) > _SAME_SLOPE * np.abs(slopes[1:])
         return np.sort([-np.inf, *(drops[is_corner] / bends[is_corner]), np.inf])
 
     def piece_around(self, power: Array) -> Array:
         """The nearest corner below `power`, and the nearest above; infinite where there is none."""
         ends = np.multiply.outer([-np.inf, np.inf], np.ones(np.shape(power)))
-        for row in dict.fromkeys(self.segment_row.tolist()):
+        for row in np.unique(self.segment_row):
             corners = self.corners(row)
             above = np.clip(np.searchsorted(corners, power[..., row]), 1, len(corners) - 1)
             ends[..., row] = corners[[above - 1, above]]
@@ -112,7 +114,11 @@ class Curves:
             low, high = np.where(pays, middle, low), np.where(pays, high, middle)
         return low
 
+    def _segments(self, row: int) -> slice:
+        return slice(*np.searchsorted(self.segment_row, [row, row + 1]))
+
     def _lines(self, row: int, power: Array) -> Array:
-        own = self.segment_row == row
-        lines: Array = power[..., row, None] * self.segment_slope[own] + self.segment_intercept[own]
+        segments = self._segments(row)
+        slopes, intercepts = self.segment_slope[segments], self.segment_intercept[segments]
+        lines: Array = power[..., row, None] * slopes + intercepts
         return lines
