@@ -100,6 +100,11 @@ class Fleet:
     def hours(self) -> float:
         return float(self.network.hours[0])
 
+    @property
+    def rounding_mw(self) -> float:
+        """Two powers that are nearer than this are equal."""
+        return 1e-11 * self.network.base_mva
+
     def periods(self, hours: Array) -> Array:
         """Rounded up, and no more than one past the horizon."""
         whole = np.ceil(np.clip(hours / self.hours, 0, len(self.rows) + 1) - _WHOLE)
@@ -176,7 +181,7 @@ class Fleet:
         may_leave = np.minimum(
             first["shutdown_max_mw"] - first["p_min_mw"], self.ramp_mw["down"][0]
         )
-        stays_on[0] |= self.was_on & (self.above_before > may_leave + _WHOLE)
+        stays_on[0] |= self.was_on & (self.above_before > may_leave + self.rounding_mw)
         stays_on &= ~np.logical_or.accumulate(self.is_out)
         trips = self.is_out & ~np.vstack([~self.was_on, self.is_out[:-1]])
         stays_off |= first["must_run"] & (

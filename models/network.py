@@ -168,6 +168,11 @@ class Network:
     def with_tables(self, **tables: Table) -> Network:
         return replace(self, tables={**self.tables, **tables})
 
+    def with_base(self, base_mva: float) -> Network:
+        """The same balanced network, in per unit of another base power."""
+        branches = _rebased(self.branches, base_mva / self.base_mva)
+        return replace(self.with_tables(branches=branches), base_mva=base_mva)
+
     def legs(self, rows: Table) -> tuple[Array, Array]:
         """For each leg of the participants `rows`: its row, and its bus. Most have just one."""
         if "legs_at" not in rows:

@@ -111,6 +111,7 @@ def _tables(solution: Solution, outcome: Outcome, settlement: Settlement) -> dic
     added = {
         **settlement.columns,
         "buses": _bus_columns(solution, outcome),
+        "reserves": dict(outcome.columns.get("reserves", {})),
         "branches": {
             "shadow_price": _flow_shadow_prices(solution),
             **outcome.columns.get("branches", {}),
@@ -192,6 +193,8 @@ def _with_dark_rows(name: str, table: Table, network: Network) -> Table:
     filled: dict[str, Array | float | bool | None] = {
         "lmp_is_unique": False,
         "lmp_range_is_known": False,
+        "price_is_unique": False,
+        "price_range_is_known": False,
         "reference_bus": None,
     }
     if name == "loads":

@@ -49,7 +49,7 @@ def uplift_table(solution: Solution, outcome: Outcome, settlement: Settlement) -
                 lost_opportunity=lost[name],
             )
         )
-    table = _without_rounding(Table.concatenate(parts), _turnover(settlement))
+    table = _without_rounding(Table.concatenate(parts), _turnover(solution, settlement))
     received = table[network.settings.uplift.replace("-", "_")]
     if np.isnan(received).any():
         raise RuleNotApplicableError(f"{_without_end(table)}, so lost opportunity cannot be paid.")
@@ -150,9 +150,17 @@ def uplift_warnings(table: Table, solution: Solution, currency: str) -> Iterator
         yield f"With the charge for uplift, these loads pay more than they bid: {listing(names)}."
 
 
-def _turnover(settlement: Settlement) -> float:
+def _money_unit(solution: Solution) -> float:
+    """A thousandth of what a typical unit earns in an hour, to a power of ten."""
+    assert isinstance(solution.commitment, Commitment)
+    return solution.commitment.program.mixed.money
+
+
+def _turnover(solution: Solution, settlement: Settlement) -> float:
     units = settlement.columns["generators"]
-    return float(np.abs(units["revenue"]).sum() + np.abs(units["cost"]).sum()) + 1
+    return float(np.abs(units["revenue"]).sum() + np.abs(units["cost"]).sum()) + _money_unit(
+        solution
+    )
 
 
 def _without_rounding(table: Table, turnover: float) -> Table:
@@ -177,7 +185,8 @@ def require_certificate(solution: Solution, outcome: Outcome, totals: dict[str, 
     if (value := outcome.details.get("hull_value")) is None or not outcome.details["is_exact"]:
         return
     error = totals["lost_opportunity"] + totals["network_shortfall"] - (solution.objective - value)
-    if abs(error) > _WORST_ERROR * max(abs(value), totals["lost_opportunity"]) + 0.01:
+    size = max(abs(value), totals["lost_opportunity"]) + 1000 * _money_unit(solution)
+    if abs(error) > _WORST_ERROR * size:
         raise SolverError(
             f"The hull prices fail their certificate by {error:,.2f}, and are withheld."
         )

@@ -11,20 +11,22 @@ from typing import Any
 
 import numpy as np
 
+from models.commitment.canonical import in_natural_base
 from models.commitment.check import schedule_faults
 from models.commitment.held import held_network
-from models.commitment.hull import Pricing, hull_prices
+from models.commitment.hull import hull_prices
+from models.commitment.price_ranges import Pricing, Relaxation, undetermined, with_ranges
 from models.commitment.program import CommitmentProgram
 from models.commitment.repair import repaired
-from models.commitment.search import NO_GAP, Schedule, Search, gap_of
+from models.commitment.search import NO_GAP, Schedule, Search
 from models.commitment.shortfalls import no_commitment
 from models.commitment.traders import Traders
 from models.fleet import Fleet, is_out
 from models.network import Network
 from models.nlp.activity import report_activity
-from models.nlp.highs import HighsError
 from models.nlp.mixed import Goal, TimeUpError
 from models.nlp.solve import SolverChoice
+from models.nlp.time_limit import seconds_left
 from models.opf.engine import Opf
 from models.opf.rounds import Directions, solve_in_rounds
 from models.solution import ModelName, Solution
@@ -32,14 +34,9 @@ from scenarios.errors import InfeasibleError, RuleNotApplicableError, SolverErro
 
 # Of the cost: by more than this, a dispatch cannot be cheaper than its bound.
 _ROUNDING = 1e-6
-
-
-@contextmanager
-def highs_errors() -> Iterator[None]:
-    try:
-        yield
-    except HighsError as error:
-        raise SolverError(f"HiGHS failed ({error}), so there are no prices.") from None
+# A search leaves this share of the time for what follows it, or this many times what it took to
+# build the program if that is more; but never more than half.
+_SPARE_SHARE, _SPARE_BUILDS = 0.2, 8.0
 
 
 @contextmanager
@@ -61,51 +58,70 @@ class Commitment:
     def __init__(self, network: Network, choice: SolverChoice) -> None:
         model = network.settings.model
         self._model, self._choice, self._settings = model, choice, network.settings
-        started = perf_counter()
-        self.fleet = Fleet.of(network)
-        self.program = CommitmentProgram(self.fleet)
+        started, self._spent_s = perf_counter(), 0.0
+        with self._on_the_clock():
+            self.fleet = Fleet.of(in_natural_base(network))
+            self.program = CommitmentProgram(self.fleet)
         self._build_s = perf_counter() - started
         self.forced = np.zeros(self.fleet.rows.shape, dtype=bool)
         try:
-            with highs_errors():
-                self._first = self.schedule = self._commit()
+            with self._on_the_clock():
+                goal = Goal(self._settings.gap, deadline=self._deadline())
+                # The AC network has as long for its schedule as the DC network has.
+                halfway = replace(goal, deadline=(monotonic() + goal.deadline) / 2)
+                self._first = self.schedule = self._commit(halfway if model == "ac" else goal)
                 if model == "ac":
-                    self.schedule = repaired(self.program, self._first, self._goal(), choice)
+                    self.schedule = repaired(self.program, self._first, goal, choice)
                     self.forced = self.schedule.is_on & ~self._first.is_on
         except TimeUpError:
             raise SolverError(
-                f"No commitment was found in {self._settings.time_limit_s:g} s, so there are no "
-                "prices. Allow more with --time-limit."
+                "No commitment was found early enough to be priced within the time limit, so there "
+                "are no prices. Allow more with --time-limit."
             ) from None
         finally:
             report_activity("")
         self._search_s = perf_counter() - started - self._build_s
 
-    def _goal(self) -> Goal:
-        """Each search has the whole time limit."""
-        return Goal(self._settings.gap, deadline=monotonic() + self._settings.time_limit_s)
+    @contextmanager
+    def _on_the_clock(self) -> Iterator[None]:
+        """All stages share `time_limit_s`. The time that a caller takes between them is free."""
+        started = monotonic()
+        try:
+            yield
+        finally:
+            self._spent_s += monotonic() - started
 
-    def _commit(self) -> Schedule:
-        search = Search(self.program, self._goal())
+    def _deadline(self) -> float:
+        """For a stage that begins now, and after which there is a dispatch or uplift to find."""
+        left_s = min(seconds_left(), self._settings.time_limit_s - self._spent_s)
+        spare_s = min(max(_SPARE_SHARE * left_s, _SPARE_BUILDS * self._build_s), left_s / 2)
+        return monotonic() + left_s - spare_s
+
+    def _commit(self, goal: Goal) -> Schedule:
+        program, search = self.program, Search(self.program, goal)
         if relaxed := search.relaxed():
-            duals, on = (
-                relaxed.duals[: len(self.program.mixed.lower)],
-                relaxed.x[self.program.status],
-            )
-            self.relaxed = Pricing(duals, on, relaxed.bound, relaxed.cost)
+            duals, on = relaxed.duals[: len(program.mixed.lower)], relaxed.x[program.status]
+            self.relaxed = Pricing(duals, on, relaxed.bound, relaxed.cost, undetermined(program))
+            self._relaxation = Relaxation(search.outer)
             if schedule := search.schedule(relaxed):
                 return schedule
-        raise no_commitment(self.program, self._goal().deadline)
+        raise no_commitment(program, goal.deadline)
 
     @cached_property
     def traders(self) -> Traders:
         return Traders(self.program)
 
     @cached_property
+    def elmp(self) -> Pricing:
+        """The `relaxed` prices, with their ranges, and chosen within those."""
+        with self._on_the_clock():
+            return with_ranges(self.program, self._relaxation, self.relaxed, self._deadline())
+
+    @cached_property
     def hull(self) -> Pricing:
-        deadline = self._goal().deadline
-        with highs_errors():
-            return hull_prices(self.program, self.traders, self.relaxed, self._first.cost, deadline)
+        with self._on_the_clock():
+            program, deadline = self.program, self._deadline()
+            return hull_prices(program, self.traders, self.relaxed, self._first.cost, deadline)
 
     @cached_property
     def dc_solution(self) -> Solution:
@@ -140,18 +156,21 @@ class Commitment:
             raise SolverError(
                 f"The schedule fails our check, so there are no prices: {listing(faults, 3)}."
             )
-        dc_cost = solution.objective if model == "dc" else self._dc_cost()
+        dc_cost, mixed = (
+            solution.objective if model == "dc" else self._dc_cost(),
+            self.program.mixed,
+        )
         bound, cost = self._first.bound, self._first.cost if dc_cost is None else dc_cost
-        if cost < bound - _ROUNDING * abs(bound) - 1e-3:
+        if cost < bound - _ROUNDING * abs(bound) - 1e-3 * mixed.money:
             raise SolverError("The dispatch costs less than its bound, so neither can be trusted.")
-        figures: dict[str, Any] = {"gap": gap_of(cost, bound), "bound": min(bound, cost)}
+        figures: dict[str, Any] = {"gap": mixed.gap(cost, bound), "bound": min(bound, cost)}
         if self._model == "ac":
             ids = self.fleet.first.ids[self.forced.any(axis=0)].tolist()
             extra = 0.0 if schedule is self._first else cost - self._first.cost
             figures |= {"forced_on": ids, "forcing_cost": None if dc_cost is None else extra}
         if model == "ac":
             is_below = solution.objective < bound - _ROUNDING * abs(bound)
-            figures["ac_gap"] = None if is_below else gap_of(solution.objective, bound)
+            figures["ac_gap"] = None if is_below else mixed.gap(solution.objective, bound)
         is_forced = np.isin(np.arange(len(state)), self.fleet.rows[self.forced])
         state = state.with_columns(
             is_on=is_on & ~is_out(self.fleet.network.generators),

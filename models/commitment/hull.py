@@ -14,6 +14,7 @@ from time import monotonic
 import numpy as np
 from scipy import sparse
 
+from models.commitment.price_ranges import Pricing, with_ranges
 from models.commitment.program import CommitmentProgram
 from models.commitment.traders import Group, Traders
 from models.nlp.activity import report_activity
@@ -23,25 +24,9 @@ from scenarios.case.table import Array
 
 _CLOSED, _EXACT = 1e-9, 1e-7
 _FIRST_BOX, _NO_SLACK_PU, _MOST_ITERATIONS = 0.05, 1e-9, 2000
-_NO_MONEY, _FIRST_TANGENTS = 1e-6, 3
-
-
-@dataclass(frozen=True)
-class Pricing:
-    """The duals of a pricing run, and how far each of the fleet's spells is `on` in it.
-
-    The least cost over mixes of schedules is between `lower` and `upper`.
-    """
-
-    duals: Array
-    on: Array
-    lower: float
-    upper: float
-    iterations: int = 0
-
-    @property
-    def is_exact(self) -> bool:
-        return self.upper - self.lower <= _EXACT * abs(self.lower) + 100 * _NO_MONEY
+_FIRST_TANGENTS = 3
+# In the program's unit of money.
+_NO_GAIN, _NO_MONEY = 1e-7, 1e-4
 
 
 @dataclass
@@ -56,72 +41,92 @@ class _Mix:
 
 class _Master:
     def __init__(self, program: CommitmentProgram, traders: Traders, centre: Array) -> None:
-        self._program, self._traders, self._outer = program, traders, Outer(program.mixed)
-        self._priced = sparse.csc_array(program.mixed.matrix[program.priced_rows])
+        self._program, self._traders, self.outer = program, traders, Outer(program.mixed)
+        self._rows = rows = np.sort(program.priced_rows)
+        self._priced = sparse.csc_array(program.mixed.matrix[rows])
         self._mixes: list[_Mix] = []
         self._compact = list(traders.groups)
-        self.centre, rows = centre, program.priced_rows
-        self._slacks = self._outer.add_slacks(rows, np.zeros(len(rows)))
-        self.box = _FIRST_BOX * max(np.abs(self.centre[rows]).mean(), program.network.base_mva)
+        self.centre = centre
+        self._slacks = self.outer.add_slacks(rows, np.zeros(len(rows)))
+        least = program.price_unit * program.network.base_mva / 10
+        self.box = _FIRST_BOX * max(np.abs(self.centre[rows]).mean(), least)
 
-    def solve(self, deadline: float) -> Answer:
-        centre = self.centre[self._program.priced_rows]
-        self._outer.set_cost(self._slacks, np.append(centre, -centre) + self.box)
-        if (found := self._outer.relaxed(deadline)) is None:
+    def solve(self, deadline: float, box: float | None = None) -> Answer:
+        centre = self.centre[self._rows]
+        self.outer.set_cost(self._slacks, np.append(centre, -centre) + (box or self.box))
+        if (found := self.outer.relaxed(deadline)) is None:
             raise HighsError("the master of the hull prices is infeasible")
         return found
+
+    def allow_slack(self, is_allowed: bool) -> None:
+        most = np.full(len(self._slacks), np.inf if is_allowed else 0.0)
+        self.outer.set_bounds(self._slacks, np.zeros(len(most)), most)
 
     def uses_slack(self, answer: Answer) -> bool:
         return bool(answer.x[self._slacks].max() > _NO_SLACK_PU)
 
     def _best(self, group: Group, duals: Array) -> Answer:
         columns = group.columns[0]
-        earned = self._priced[:, columns].T @ duals[self._program.priced_rows]
+        earned = self._priced[:, columns].T @ duals[self._rows]
         return self._traders.best(group, self._program.mixed.cost[columns] - earned)
 
-    def _add(self, mix: _Mix, best: Answer) -> bool:
-        """Whether the schedule is new."""
+    def _add(self, mix: _Mix, x: Array) -> bool:
+        """Whether the schedule is new. `x` has the values of one unit's columns."""
         group, program = mix.group, self._program
-        on = np.round(best.x[group.status]) + 0.0
+        on = np.round(x[group.status]) + 0.0
         if (key := on.tobytes()) in mix.schedules:
             return False
         columns = group.columns[0]
         is_held = np.isin(columns, program.switching)
-        part = program.mixed.part(group.rows[0], columns).weighted(is_held, np.round(best.x, 9))
+        part = program.mixed.part(group.rows[0], columns).weighted(is_held, np.round(x, 9))
         given = self._priced[:, columns[~is_held]].tocoo()
         at = (
             np.append(given.col, len(part.cost) - 1),
-            np.append(program.priced_rows[given.row], mix.row),
+            np.append(self._rows[given.row], mix.row),
         )
         entries = sparse.csr_array((np.append(given.data, 1.0), at))
-        mix.weights.append(self._outer.extend(part, entries, _FIRST_TANGENTS)[-1])
+        mix.weights.append(self.outer.extend(part, entries, _FIRST_TANGENTS)[-1])
         mix.schedules[key] = on
         return True
 
-    def price_out(self, answer: Answer) -> tuple[float, bool]:
-        """A lower bound at the answer's prices, and whether any schedule was new."""
-        bound, is_new = answer.bound, False
+    def price_out(self, duals: Array) -> tuple[float, bool]:
+        """What the units would gain on the master at these duals, and whether any of their best
+        schedules was new."""
+        gain, is_new = 0.0, False
         for mix in self._mixes:
-            best, known = self._best(mix.group, answer.duals), answer.duals[mix.row]
-            bound += len(mix.group.units) * min(best.bound - known, 0)
-            is_new |= best.cost < known - _NO_MONEY / 10 and self._add(mix, best)
-        return bound, is_new
+            best, known = self._best(mix.group, duals), duals[mix.row]
+            gain += len(mix.group.units) * max(known - best.bound, 0)
+            is_better = best.cost < known - _NO_GAIN * self._program.mixed.money
+            is_new |= is_better and self._add(mix, best.x)
+        return gain, is_new
+
+    def _mix(self, group: Group) -> _Mix:
+        """It has no schedules yet."""
+        self._compact = [other for other in self._compact if other is not group]
+        columns, size = np.concatenate(group.columns), np.array([1.0 * len(group.units)])
+        self.outer.set_bounds(columns, 0 * columns, 0 * columns)
+        self.outer.drop_rows(np.concatenate(group.rows))
+        (row,) = self.outer.add_rows(sparse.csr_array((1, 1)), size, size)
+        self._mixes.append(mix := _Mix(group, row))
+        return mix
 
     def mix_fractional(self, answer: Answer) -> bool:
         """Whether any unit was not whole."""
         status, count = self._program.status, len(self._mixes)
         for group in list(self._compact):
             if not answer.is_whole(status[:, group.units]):
-                self._compact = [other for other in self._compact if other is not group]
-                columns, size = np.concatenate(group.columns), np.array([1.0 * len(group.units)])
-                self._outer.set_bounds(columns, 0 * columns, 0 * columns)
-                self._outer.drop_rows(np.concatenate(group.rows))
-                (row,) = self._outer.add_rows(sparse.csr_array((1, 1)), size, size)
-                self._mixes.append(mix := _Mix(group, row))
+                mix = self._mix(group)
                 for shift in (0.0, 1.0, -1.0):  # from either side, so that it can do as it did
-                    duals = answer.duals * (1 + shift * _FIRST_BOX)
-                    self._add(mix, self._best(group, duals))
+                    self._add(mix, self._best(group, answer.duals * (1 + shift * _FIRST_BOX)).x)
         return len(self._mixes) > count
+
+    def mix_the_rest(self, answer: Answer) -> None:
+        """A unit's relaxation can do more than its schedules can, and so would narrow the ranges
+        of the prices."""
+        for group in list(self._compact):
+            mix = self._mix(group)
+            for columns in group.columns:
+                self._add(mix, answer.x[columns])
 
     def status(self, answer: Answer) -> Array:
         """For the latest answer, before any schedule is added."""
@@ -133,11 +138,33 @@ class _Master:
         return on
 
 
+class _FinishedMaster:
+    """The run of the hull prices. Without some schedules, its ranges may be too wide."""
+
+    def __init__(self, program: CommitmentProgram, master: _Master, answer: Answer) -> None:
+        master.mix_the_rest(answer)
+        self._master, self._endless, self.outer = master, program.endless_dual, master.outer
+        self.is_complete = not program.status.size
+
+    def solve(self, deadline: float) -> Answer:
+        self._master.allow_slack(False)
+        return self._master.solve(deadline)
+
+    def probe(self, deadline: float) -> Answer:
+        self._master.allow_slack(True)
+        while self.refutes((answer := self._master.solve(deadline, self._endless)).duals):
+            pass
+        return answer
+
+    def refutes(self, duals: Array) -> bool:
+        return self._master.price_out(duals)[1]
+
+
 def hull_prices(
     program: CommitmentProgram, traders: Traders, relaxed: Pricing, cost: float, deadline: float
 ) -> Pricing:
     """`cost` is that of some schedule, and so a first upper bound."""
-    best = Pricing(relaxed.duals, relaxed.on, relaxed.lower, cost)
+    best, finished = replace(relaxed, upper=cost), None
     with suppress(TimeUpError):
         master = _Master(program, traders, best.duals)
         for iteration in range(1, _MOST_ITERATIONS):
@@ -145,7 +172,8 @@ def hull_prices(
                 break
             answer = master.solve(deadline)
             status = master.status(answer)
-            bound, is_new = master.price_out(answer)
+            gain, is_new = master.price_out(answer.duals)
+            bound = answer.bound - gain
             is_new |= (was_partial := master.mix_fractional(answer))
             uses_slack, gained = master.uses_slack(answer), bound - best.lower
             if uses_slack and (not is_new or gained >= (answer.bound - best.lower) / 2):
@@ -162,7 +190,11 @@ def hull_prices(
             best = replace(best, upper=min(best.upper, answer.cost), on=status)
             apart = best.upper - best.lower
             report_activity(f"hull prices, iteration {iteration}, {apart:,.2f} from exact")
-            if not is_new or apart <= _CLOSED * abs(best.lower):
+            if not is_new or apart <= _CLOSED * abs(best.lower + program.mixed.gap_offset):
+                finished = _FinishedMaster(program, master, answer)
                 break
     report_activity("")
-    return replace(best, upper=max(best.upper, best.lower))
+    tolerance = _EXACT * abs(best.lower) + _NO_MONEY * program.mixed.money
+    is_exact = best.upper - best.lower <= tolerance
+    best = replace(best, upper=max(best.upper, best.lower), is_exact=is_exact)
+    return with_ranges(program, finished, best, deadline) if finished and is_exact else best

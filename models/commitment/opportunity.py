@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from models.commitment.commitment import Commitment, highs_errors
+from models.commitment.commitment import Commitment
+from models.commitment.owners import participant_ids
 from models.commitment.program import CommitmentProgram
-from models.commitment.traders import TRADERS
 from models.formulations.dispatch import flexible_loads, with_lost_load_bids
 from models.formulations.reserves import WAYS, offering_rows
 from models.solution import Solution
@@ -77,10 +77,9 @@ def lost_opportunity(
         earned[program.columns(name)] = sign * price * network.base_mva
     x = _traded(program, solution)
     income, cost = traders.totals(earned * x), traders.totals(_own_costs(program, solution, x))
-    with highs_errors():
-        best = -traders.least(program.mixed.cost - earned)
-    lost = best - (income - cost)
-    return dict(zip(TRADERS, np.split(lost, list(traders.first.values())[1:]), strict=True))
+    lost = -traders.least(program.mixed.cost - earned) - (income - cost)
+    ids = participant_ids(network)
+    return dict(zip(ids, np.split(lost, np.cumsum([*map(len, ids.values())])), strict=False))
 
 
 def network_shortfall(commitment: Commitment, duals: Array) -> float:

@@ -19,11 +19,9 @@ NO_GAP = 1e-7
 # With so few choices, the best schedule is found about as fast as a good one.
 _FEW_CHOICES = 150
 _SMALL_NODES, _MOST_ROUNDS, _BRIEF_PERIODS, _NEAR_RATING = 500, 10, 3, 0.03
-
-
-def gap_of(cost: float, bound: float) -> float:
-    """As a share of the cost. Less than a hundredth of a cent is none."""
-    return 0.0 if cost - bound <= 1e-4 else (cost - bound) / max(abs(cost), 1e-4)
+# A unit with this many times the capacity that the market can use could run on a status that
+# rounds to 0.
+_OVERSIZED = 100.0
 
 
 @dataclass(frozen=True)
@@ -65,17 +63,17 @@ class Search:
 
     def _start(self) -> None:
         program = self._program
-        self._outer = Outer(program.with_directions if self._has_directions else program.mixed)
-        self._outer.set_bounds(self._status, *self._bounds)
+        self.outer = Outer(program.with_directions if self._has_directions else program.mixed)
+        self.outer.set_bounds(self._status, *self._bounds)
         if len(least := self._demands.least):
-            self._outer.add_rows(self._demands.matrix, least, np.full(len(least), np.inf))
+            self.outer.add_rows(self._demands.matrix, least, np.full(len(least), np.inf))
 
     def solved(self) -> Schedule | None:
         return self.schedule(relaxed) if (relaxed := self.relaxed()) else None
 
     def relaxed(self) -> Answer | None:
         report_activity("relaxing the commitment")
-        while (found := self._outer.relaxed(self._goal.deadline)) and self._program.amend(
+        while (found := self.outer.relaxed(self._goal.deadline)) and self._program.amend(
             found.x, _NEAR_RATING
         ):
             self._start()
@@ -85,6 +83,7 @@ class Search:
         """Raises TimeUpError if time runs out before there is any."""
         program, bound = self._program, relaxed.bound
         while True:
+            self._cap_oversized_units()
             best, bound, is_done = self._best(relaxed, bound)
             if best is None:
                 return None
@@ -102,8 +101,19 @@ class Search:
         is_on = best.x[program.status] > 0.5
         return Schedule(is_on, charge > discharge, trades, best.cost, bound, not is_done)
 
+    def _cap_oversized_units(self) -> None:
+        """On a copy, as these rows would change the prices of the relaxation."""
+        program, most_pu = self._program, self._program.most_output_pu()
+        output = program.columns("pg")[program.fleet.rows.ravel()]
+        output = np.sort(output[program.mixed.x_upper[output] > _OVERSIZED * most_pu])
+        if count := len(output):
+            at = np.tile(np.arange(count), 2), np.append(output, program.mixed.switch[output])
+            matrix = sparse.csr_array((np.repeat([1.0, -most_pu], count), at))
+            self._start()
+            self.outer.add_rows(matrix, np.full(count, -np.inf), np.zeros(count))
+
     def _best(self, relaxed: Answer, bound: float) -> tuple[Answer | None, float, bool]:
-        outer, goal, best = self._outer, self._goal, None
+        outer, goal, best = self.outer, self._goal, None
         directions = self._program.columns("fills")[: None if self._has_directions else 0]
         whole = np.append(self._status, directions)
         lower = np.append(self._bounds[0], np.zeros(len(directions)))
@@ -121,14 +131,20 @@ class Search:
             return proven, is_done
 
         def is_good() -> bool:
-            return best is not None and gap_of(best.cost, bound) <= max(goal.gap, NO_GAP)
+            return best is not None and self._program.mixed.gap(best.cost, bound) <= max(
+                goal.gap, NO_GAP
+            )
 
         status = relaxed.x[self._program.status]
         if (lower < upper).sum() <= _FEW_CHOICES:
             for _ in range(_MOST_ROUNDS):
                 rows = outer.rows
                 bound = max(bound, search(replace(goal, gap=0, most_nodes=_SMALL_NODES))[0])
-                if best is None or outer.rows == rows or gap_of(best.cost, bound) <= NO_GAP:
+                if (
+                    best is None
+                    or outer.rows == rows
+                    or self._program.mixed.gap(best.cost, bound) <= NO_GAP
+                ):
                     break
         elif self._status.size:
             small = replace(goal, gap=max(goal.gap / 5, 1e-4), most_nodes=_SMALL_NODES)
@@ -151,8 +167,7 @@ class Search:
 
     def _target(self, bound: float) -> float:
         """A cost that is within the gap, with a little room for what tangents understate."""
-        gap = 0.98 * self._goal.gap
-        return bound / (1 - gap) if bound > 0 else bound / (1 + gap)
+        return self._program.mixed.cost_at_gap(bound, 0.98 * self._goal.gap)
 
     def _neighbourhoods(self, status: Array) -> Iterator[Array]:
         """The spells that are left open, first few and then more."""

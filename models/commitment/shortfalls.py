@@ -21,7 +21,9 @@ _HEADLINE = "The market is infeasible: no commitment meets every limit on the DC
 def no_commitment(program: CommitmentProgram, deadline: float) -> InfeasibleError:
     mixed, rows, buses = program.with_directions, program.priced_rows, len(program.network.buses)
     nothing = np.zeros(len(mixed.cost))
-    outer = Outer(replace(mixed, cost=nothing, curvature=nothing, offset=0.0))
+    outer = Outer(
+        replace(mixed, cost=nothing, curvature=nothing, offset=0.0, money=1.0, gap_offset=0.0)
+    )
     slacks = outer.add_slacks(rows, np.where(np.arange(len(rows)) < buses, 1, _RESERVE_WEIGHT))
     whole = np.append(program.status, program.columns("fills"))
     goal = Goal(0.01, deadline=deadline, most_nodes=500, title="finding what must give")

@@ -8,18 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
+from models.commitment.owners import participant_ids
 from models.commitment.program import CommitmentProgram
-from models.commitment.search import gap_of
 from models.nlp.activity import report_activity
 from models.nlp.highs import HighsError
 from models.nlp.mixed import Answer, Goal, Outer
-from models.nlp.null_space import groups_of, linked
+from models.nlp.null_space import groups_of
 from scenarios.case.table import Array
 
-TRADERS = ("generators", "loads", "storage", "dc_lines")
 _MOST_ROUNDS = 20
-# A participant without limits has no use for a price that is this near its cost.
-_NO_MARGIN_USD_MWH = 1e-4
+# A participant without limits has no use for a price that is this near its cost, in the market's
+# unit of price.
+_NO_MARGIN = 1e-5
 
 
 @dataclass
@@ -34,31 +34,12 @@ class Group:
 
 
 class Traders:
-    """`owner` has each column's participant, or -1. Each table's are numbered from `first`."""
+    """Participants are numbered as in the program's `owner`."""
 
     def __init__(self, program: CommitmentProgram) -> None:
-        self._program, self._mixed, network = program, program.mixed, program.network
-        self._far = program.far
-        counts = [len(network.tables[name]) // network.copies for name in TRADERS]
-        self.first = dict(zip(TRADERS, np.cumsum([0, *counts]).tolist(), strict=False))
-        count_of, self._size = dict(zip(TRADERS, counts, strict=True)), sum(counts)
-        apart = np.append(program.shared_rows, program.direction_rows)
-        self._rows = np.setdiff1d(np.arange(len(self._mixed.lower)), apart)
-        entries = self._mixed.matrix[self._rows].tocoo()
-        of_row, of_column = linked(entries.row, entries.col, entries.shape)
-        flexible = np.flatnonzero(network.loads["flexible"])
-        owners = np.full(sum(entries.shape), -1)
-        for name, table, rows in (
-            ("pg", "generators", np.arange(len(network.generators))),
-            ("on", "generators", program.fleet.rows.ravel()),
-            ("pd", "loads", flexible),
-            *((way, "storage", np.arange(len(network.storage))) for way in ("charge", "discharge")),
-            ("p_dc", "dc_lines", np.arange(len(network.dc_lines))),
-        ):
-            owners[of_column[program.columns(name)]] = self.first[table] + rows % max(
-                count_of[table], 1
-            )
-        self.owner, self._row_owner = owners[of_column], owners[of_row]
+        self._program, self._mixed, self._far = program, program.mixed, program.far
+        self.owner, self._row_owner = program.owner, program.row_owner
+        self._size = sum(map(len, participant_ids(program.network).values()))
 
     def totals(self, by_column: Array) -> Array:
         """By participant."""
@@ -69,9 +50,10 @@ class Traders:
     def groups(self) -> list[Group]:
         program, mixed, found = self._program, self._mixed, dict[bytes, Group]()
         columns_of = {self.owner[own[0]]: own for own in groups_of(self.owner)}
-        rows_of = {self._row_owner[own[0]]: self._rows[own] for own in groups_of(self._row_owner)}
-        shared = mixed.matrix[program.priced_rows].tocsc()
-        for unit, owner in enumerate(program.fleet.rows[0]):
+        rows_of = {self._row_owner[own[0]]: own for own in groups_of(self._row_owner)}
+        shared = mixed.matrix[np.sort(program.priced_rows)].tocsc()
+        for unit in np.argsort(program.status[0]).tolist():
+            owner = program.fleet.rows[0, unit]
             rows, columns = rows_of[owner], columns_of[owner]
             part, priced = mixed.part(rows, columns), shared[:, columns]
             arrays = (
@@ -97,7 +79,11 @@ class Traders:
             for _ in range(_MOST_ROUNDS):
                 rows, (found, _, _) = outer.rows, outer.searched(whole, Goal())
                 found = found and outer.held(found, whole, bounds)
-                if not found or outer.rows == rows or gap_of(found.cost, found.bound) == 0:
+                if (
+                    not found
+                    or outer.rows == rows
+                    or not outer.program.gap(found.cost, found.bound)
+                ):
                     break
         if found is None:
             raise HighsError("a unit has no schedule of its own")
@@ -119,8 +105,10 @@ class Traders:
         columns = np.flatnonzero(~np.isin(self.owner, others))
         if not len(columns):
             return least
-        part = self._mixed.part(self._rows[~np.isin(self._row_owner, others)], columns)
-        rounding = _NO_MARGIN_USD_MWH * program.network.base_mva * program.network.hours.max()
+        part = self._mixed.part(np.flatnonzero(~np.isin(self._row_owner, others)), columns)
+        rounding = (
+            _NO_MARGIN * program.price_unit * program.network.base_mva * program.network.hours.max()
+        )
         is_endless = np.maximum(-part.x_lower, part.x_upper) == self._far
         is_level = is_endless & (np.abs(cost[columns]) < rounding)
         part = replace(part, cost=np.where(is_level, 0, cost[columns]))

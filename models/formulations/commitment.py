@@ -37,8 +37,6 @@ from models.formulations.reserves import WAYS, offering_rows
 from models.network import Network
 from scenarios.case.table import Array
 
-_NO_WIDTH_MW = 1e-9
-
 
 def commitment(network: Network, fleet: Fleet) -> Model:
     """`network` is the fleet's, `without_what_status_decides`."""
@@ -146,7 +144,7 @@ def add_minimum_times(model: Model, fleet: Fleet) -> None:
 def add_segments(model: Model, fleet: Fleet) -> None:
     outputs, costs = breakpoints(fleet)
     widths, base_mva = np.diff(outputs, axis=0), model.base_mva
-    number, spell = np.nonzero(widths > _NO_WIDTH_MW)
+    number, spell = np.nonzero(widths > fleet.rounding_mw)
     width, begins = widths[number, spell], (outputs - outputs[0])[number, spell]
     index_set(model, "segments", np.arange(len(spell)))
     variable(model, "segment", model.segments, 0.0, width / base_mva)
@@ -198,7 +196,7 @@ def add_held_reserves(model: Model, fleet: Fleet) -> None:
         index_set(model, f"holders_{way}", offers)
         members_at(model, f"holds_{way}", model.spells, offers, fleet["label"].ravel()[offers])
         most_mw = fleet[f"reserve_{way}_max_mw"].ravel()
-        capped = offers[(most_mw < fleet.range_mw.ravel())[offers]]
+        capped = offers[(most_mw < fleet.range_mw.ravel() - fleet.rounding_mw)[offers]]
         index_set(model, f"capped_{way}", capped)
         index = model.component(f"capped_{way}")
         parameter(model, f"most_held_{way}", index, most_mw[capped] / model.base_mva)
@@ -249,8 +247,9 @@ def add_ramps(model: Model, fleet: Fleet) -> None:
     before = np.where(is_first, given, np.roll(fleet.range_mw, 1, axis=0))
     last = np.where(is_first, given, np.roll(fleet.above_at_stop, 1, axis=0))
     # With no output before it, the first period has no limit but that of a start.
-    index_set(model, "rising", spells_of(fleet)[up + given < fleet.range_mw])
-    index_set(model, "falling", spells_of(fleet)[(down < before) & (fleet.was_on | ~is_first)])
+    index_set(model, "rising", spells_of(fleet)[up + given < fleet.range_mw - fleet.rounding_mw])
+    may_bind = down < before - fleet.rounding_mw
+    index_set(model, "falling", spells_of(fleet)[may_bind & (fleet.was_on | ~is_first)])
     for index, values in (
         (model.rising, {"rise": up + given, "rise_at_start": fleet.at_start - up}),
         (model.falling, {"fall": down, "fall_at_stop": last - down, "above_given": given}),

@@ -34,7 +34,7 @@ def caps(
     has_later = shifted(fleet, 1)[1].ravel()[spell]
     is_brief = ((fleet.up == 1) | np.roll(fleet.is_out, -1, axis=0)).ravel()[spell] & has_later
     alpha, beta = width - at_start, (width - at_stop) * has_later
-    twice = np.flatnonzero(is_brief & (alpha > 0) & (beta > 0))
+    twice = np.flatnonzero(is_brief & (np.minimum(alpha, beta) > fleet.rounding_mw))
     return (
         np.append(np.arange(len(spell)), twice),
         np.append(alpha, np.maximum(alpha - beta, 0)[twice]),
@@ -101,7 +101,7 @@ class CapacityRows:
         def losses(first_mw: float, way: str) -> list[float]:
             ramp_mw = min(fleet.ramp_mw[way][0, unit], width)
             lost = width - first_mw - np.arange(up) * ramp_mw
-            return [float(own) for own in lost[lost > 0]]
+            return [float(own) for own in lost[lost > fleet.rounding_mw]]
 
         rising = [(-back, lost) for back, lost in enumerate(losses(fleet.at_start[0, unit], "up"))]
         falling = list(enumerate(losses(fleet.above_at_stop[0, unit], "down"), 1))

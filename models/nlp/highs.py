@@ -113,6 +113,15 @@ class Highs:
     def set_row_bounds(self, row: int, lower: float, upper: float) -> None:
         self._call("changeRowBounds", row, lower, upper)
 
+    def program(self) -> tuple[sparse.csr_array, Array, Array, Array]:
+        """As it stands: the matrix, the cost, and the bounds of the rows and of the columns."""
+        self._call("ensureColwise")
+        lp = self._idle.getLp()
+        entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
+        matrix = sparse.csc_array(entries, shape=(lp.num_row_, lp.num_col_)).tocsr()
+        rows, columns = [lp.row_lower_, lp.row_upper_], [lp.col_lower_, lp.col_upper_]
+        return matrix, np.array(lp.col_cost_), np.array(rows), np.array(columns)
+
     def with_integers(self, columns: Array, **options: Any) -> Highs:
         """A copy of the program in which `columns` are integer."""
         copy = Highs(**options)

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from market.pricing.protocol import Clearing, Outcome
 from models.commitment.commitment import Commitment
-from models.commitment.hull import Pricing
 from models.commitment.opportunity import network_shortfall
+from models.commitment.price_ranges import Pricing
+from models.commitment.program import CommitmentProgram
+from models.nlp.freedom import Ranges
+from models.opf.ranges import PriceName, is_unique, range_columns, range_warnings
+from scenarios.case.table import Array
 from scenarios.errors import RuleNotApplicableError
 
 _ON_DC = (
@@ -31,18 +36,47 @@ def _commitment(clearing: Clearing) -> Commitment:
     return commitment
 
 
-def _outcome(clearing: Clearing, pricing: Pricing) -> Outcome:
+def _ranges(program: CommitmentProgram, pricing: Pricing) -> tuple[Ranges, dict[str, Ranges]]:
+    """By bus; and by way and reserve."""
+    (low, lows), (high, highs) = map(program.by_product, (pricing.ranges.low, pricing.ranges.high))
+    return Ranges(low, high), {way: Ranges(lows[way], highs[way]) for way in lows}
+
+
+def _range_columns(program: CommitmentProgram, pricing: Pricing) -> dict[str, dict[str, Array]]:
+    (energy, reserves), (by_bus, by_way) = program.prices(pricing.duals), _ranges(program, pricing)
+    by_name = range_columns(energy, by_bus)
+    columns = {"buses": {name.replace("lmp", "price"): by_name[name] for name in by_name}}
+    if len(program.network.reserves):
+        flags = [is_unique(by_way[way]) | np.isnan(reserves[way]) for way in reserves]
+        columns["reserves"] = {"price_is_unique": np.all(flags, axis=0)}
+    return columns
+
+
+def _range_warnings(program: CommitmentProgram, pricing: Pricing, rule: str) -> Iterator[str]:
+    (energy, reserves), (by_bus, by_way) = program.prices(pricing.duals), _ranges(program, pricing)
+    network, name = program.network, PriceName(f"{rule} price", "at bus", "MW")
+    yield from range_warnings(name, network.buses, network, energy, by_bus)
+    for way, prices in reserves.items():
+        name = PriceName(f"{way}ward {rule} price", "for reserve", "MW")
+        yield from range_warnings(name, network.reserves, network, prices, by_way[way])
+
+
+def _outcome(clearing: Clearing, pricing: Pricing, rule: str) -> Outcome:
     commitment, is_ac = _commitment(clearing), clearing.model == "ac"
-    energy, reserves = commitment.program.prices(pricing.duals)
+    program = commitment.program
+    energy, reserves = program.prices(pricing.duals)
     share_on = np.ones(len(commitment.fleet.network.generators))
     share_on[commitment.fleet.rows] = np.round(pricing.on, 9).clip(0, 1)
+    warnings = [_ON_DC] if is_ac else []
+    if pricing.is_exact:
+        warnings += _range_warnings(program, pricing, rule)
     return Outcome(
         energy,
-        warnings=[_ON_DC] * is_ac,
+        warnings=warnings,
         reserve_prices=reserves,
         network_shortfall=network_shortfall(commitment, pricing.duals),
         solution=commitment.dc_solution if is_ac else None,
-        columns={"generators": {"share_on": share_on}},
+        columns={"generators": {"share_on": share_on}, **_range_columns(program, pricing)},
     )
 
 
@@ -52,8 +86,9 @@ class Elmp:
     name = "elmp"
 
     def price(self, clearing: Clearing) -> Outcome:
-        relaxed = _commitment(clearing).relaxed
-        return replace(_outcome(clearing, relaxed), details={"relaxed_value": relaxed.upper})
+        relaxed = _commitment(clearing).elmp
+        outcome = _outcome(clearing, relaxed, self.name)
+        return replace(outcome, details={"relaxed_value": relaxed.upper})
 
 
 class ConvexHull:
@@ -63,7 +98,7 @@ class ConvexHull:
 
     def price(self, clearing: Clearing) -> Outcome:
         commitment = _commitment(clearing)
-        hull, outcome = commitment.hull, _outcome(clearing, commitment.hull)
+        hull, outcome = commitment.hull, _outcome(clearing, commitment.hull, self.name)
         details = {
             "is_exact": hull.is_exact,
             "hull_value": hull.lower,
