@@ -17,6 +17,7 @@ from scenarios.readers.matpower.convert import from_pypower, read_matpower
 from scenarios.readers.matpower.optional import Choices
 from scenarios.readers.opendss.convert import read_opendss
 from scenarios.readers.pandapower.convert import from_pandapower, read_pandapower
+from scenarios.readers.pandapower.workbook import is_pandapower_workbook
 from scenarios.readers.pglib_uc import is_pglib_uc, read_pglib_uc
 from scenarios.readers.scenario.build import Origin, build_scenario
 from scenarios.readers.scenario.keys import NetworkSection
@@ -48,7 +49,7 @@ def load(
         source = _locate(os.fspath(source), Path())
         if source.suffix.lower() == ".toml":
             return _read_scenario(source, (), overrides)
-        if is_table_file(source):
+        if is_table_file(source) and not is_pandapower_workbook(source):
             return _read_tables(source, overrides)
     name = source.stem if isinstance(source, Path) else getattr(source, "name", "") or "case"
     keys = {"network": {"case": source}}
@@ -100,6 +101,8 @@ def _load(
         return _read_scenario(path, chain, Overrides())
     if suffix == ".dss":
         return read_opendss(path)
+    if is_pandapower_workbook(path):
+        return read_pandapower(path)
     if is_table_file(path):
         return _read_tables(path, Overrides())
     if suffix == ".json":

@@ -30,7 +30,7 @@ CaseArgument = Annotated[
     typer.Argument(
         metavar="CASE",
         help="A name from `market cases`; a workbook or a table of lines; or a .toml, .m, .mat, "
-        "OpenDSS .dss, or pandapower or PGLib-UC .json file.",
+        "OpenDSS .dss, pandapower .json or .xlsx, or PGLib-UC .json file.",
     ),
 ]
 Price = Annotated[float | None, typer.Option(metavar="P", help="The substation's price, per MWh.")]

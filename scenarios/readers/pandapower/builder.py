@@ -23,6 +23,16 @@ class Matrices:
     branch_elements: list[tuple[str, int, str]]  # each row's table, index and winding
 
 
+def import_pandapower() -> Any:
+    try:
+        import pandapower
+    except ImportError:
+        raise InputError.at(
+            "pandapower", "it is not installed", "Install nodal-market's extra `pandapower`"
+        ) from None
+    return pandapower
+
+
 def build_matrices(net: Any, source: str) -> Matrices:
     net = _scratch_copy(net)
     # A power flow refuses set-points that disagree, though an OPF may be free to leave them.
@@ -51,7 +61,7 @@ def opf_voltage_limits_pu(net: Any) -> dict[int, tuple[float, float]]:
     net = _scratch_copy(net)
     net.poly_cost, net.pwl_cost = net.poly_cost.iloc[:0], net.pwl_cost.iloc[:0]
     try:
-        with _quiet():
+        with quietly():
             _add_auxiliary_elements(net)
         limits = _build(net, "opf")["bus"][:, [VMIN, VMAX]].real.tolist()
     except Exception:  # then it has no answer for ours to differ from
@@ -85,12 +95,12 @@ def _build(net: Any, mode: str) -> Any:
         recycle=None,
         delta=0.0,
     )
-    with _quiet():
+    with quietly():
         return _pd2ppc(net)[0]
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """What pandapower would say here is about our altered copy, not about the user's network."""
     logger = logging.getLogger("pandapower")
     level = logger.level

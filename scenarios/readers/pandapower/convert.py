@@ -11,12 +11,12 @@ import pandas as pd
 from scenarios.case.case import Case
 from scenarios.errors import Fault, InputError
 from scenarios.readers.pandapower.branches import read_branches
-from scenarios.readers.pandapower.builder import build_matrices
+from scenarios.readers.pandapower.builder import build_matrices, import_pandapower
 from scenarios.readers.pandapower.buses import Buses
-from scenarios.readers.pandapower.files import import_pandapower, open_network
+from scenarios.readers.pandapower.files import open_network
 from scenarios.readers.pandapower.participants import Participants
 from scenarios.readers.pandapower.reading import TABLES_READ, Reading
-from scenarios.readers.pandapower.taps import note_taps
+from scenarios.readers.pandapower.taps import with_taps_resolved
 from scenarios.readers.pandapower.unused import unused_notes
 
 _ENDS = {
@@ -30,21 +30,28 @@ _ENDS = {
 
 
 def read_pandapower(path: Path) -> Case:
-    return from_pandapower(open_network(path), path.name, path.stem, [path.resolve()])
+    net, notes = open_network(path)
+    return from_pandapower(net, path.name, path.stem, [path.resolve()], notes)
 
 
 def from_pandapower(
-    net: Any, source: str = "pandapower", name: str | None = None, files: Iterable[Path] = ()
+    net: Any,
+    source: str = "pandapower",
+    name: str | None = None,
+    files: Iterable[Path] = (),
+    notes: Iterable[str] = (),
 ) -> Case:
     import_pandapower()
     reading = Reading(net, source)
     if refused := [*_unmodelled(net, source), *_misnumbered(reading)]:
         raise InputError(*refused)
-    matrices = build_matrices(net, source)
+    reading.net = with_taps_resolved(reading)
+    if reading.faults:
+        raise InputError(*reading.faults)
+    matrices = build_matrices(reading.net, source)
     buses = Buses(reading, matrices)
     branches = list(read_branches(reading, matrices, buses))
     buses.note_islands(branches)
-    note_taps(reading)
     participants = Participants(reading, buses)
     generators, loads = list(participants.generators()), list(participants.loads())
     dc_lines = list(participants.dc_lines())
@@ -60,7 +67,7 @@ def from_pandapower(
         loads=loads,
         dc_lines=dc_lines,
         settings={"flow_limit": "current"},
-        notes=[*reading.notes, *unused_notes(reading)],
+        notes=[*notes, *reading.notes, *unused_notes(reading)],
     )
 
 

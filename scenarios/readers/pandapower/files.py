@@ -1,94 +1,89 @@
-"""Open a pandapower JSON file. The format can name any Python class, so we look first."""
+"""Open a network that pandapower saved, as JSON or as a workbook, without running code from it."""
 
 from __future__ import annotations
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from scenarios.case.files import WORKBOOK_SUFFIXES
 from scenarios.errors import InputError
+from scenarios.readers.pandapower.builder import import_pandapower, quietly
+from scenarios.readers.pandapower.objects import OBJECT_TABLES, decoded, read_characteristic
+from scenarios.readers.pandapower.tables import network_of_tables
+from scenarios.readers.pandapower.versions import update_format
+from scenarios.readers.pandapower.workbook import read_sheets
 from scenarios.readers.text import read_text
 
-MAX_NESTING = 32
-_DATA_CLASSES = {
-    "pandapowerNet", "DataFrame", "Series", "Index", "GeoDataFrame", "array", "tuple", "set",
-    "frozenset", "complex", "bool", "bool_", "int32", "int64", "uint32", "float32", "float64",
-}  # fmt: skip
-_DATA_MODULES = ("pandapower.auxiliary", "pandas", "geopandas", "numpy", "builtins")
-# Cells of these tables hold program objects. We need only know that the rows exist.
-_OBJECT_TABLES = (
-    "controller",
-    "characteristic",
-    "output_writer",
-    "protection",
-    "q_capability_characteristic",
-    "trafo_characteristic_spline",
-    "shunt_characteristic_spline",
-)
+_SAVE_AGAIN = "Save it again"
 
 
-def import_pandapower() -> Any:
+def open_network(path: Path) -> tuple[Any, list[str]]:
+    """The network in the installed pandapower's format, and notes on how it was read."""
+    is_workbook = path.suffix.lower() in WORKBOOK_SUFFIXES
+    saved = read_sheets(path) if is_workbook else _read_json(path)
+    import_pandapower()
     try:
-        import pandapower
-    except ImportError:
-        raise InputError.at(
-            "pandapower", "it is not installed", "Install nodal-market's extra `pandapower`"
-        ) from None
-    return pandapower
+        with quietly():
+            net, notes = (network_of_tables if is_workbook else _network_of_json)(saved, path.name)
+            return net, [*notes, *update_format(net, path.name)]
+    except InputError:
+        raise
+    except Exception as error:  # pandapower has no error type of its own for this
+        problem = f"pandapower cannot read it ({error})"
+        raise InputError.at(path.name, problem, _SAVE_AGAIN) from None
 
 
-def open_network(path: Path) -> Any:
+def _read_json(path: Path) -> dict[str, Any]:
+    """The network's entries, as yet undecoded. Before 1.6.1, pandapower wrote them bare."""
     try:
         saved = json.loads(read_text(path).content)
-        if not isinstance(saved, dict) or saved.get("_class") != "pandapowerNet":
-            remedy = "A saved result opens with `market show`"
-            raise InputError.at(path.name, "this is not a pandapower network", remedy)
-        if isinstance(saved["_object"], str):
-            saved["_object"] = json.loads(saved["_object"])
-        for name in _OBJECT_TABLES:
-            if table := saved["_object"].get(name):
-                split = json.loads(table["_object"])
-                split["data"] = [
-                    [None if isinstance(cell, dict | str) else cell for cell in row]
-                    for row in split["data"]
-                ]
-                table["_object"] = json.dumps(split)
-        _require_plain_data(saved, path.name, 0)
+        if isinstance(saved, dict) and saved.get("_class") == "pandapowerNet":
+            entries = saved["_object"]
+            return dict(json.loads(entries) if isinstance(entries, str) else entries)
     except json.JSONDecodeError as error:
-        raise InputError.at(
-            f"{path.name}, line {error.lineno}", "this is not valid JSON", "Save it again"
-        ) from None
-    except (RecursionError, KeyError, TypeError, AttributeError, ValueError):
-        raise InputError.at(
-            path.name, "this is not a whole pandapower network", "Save it again"
-        ) from None
-    pandapower = import_pandapower()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return pandapower.from_json_string(json.dumps(saved), convert=True)
-    except Exception as error:  # pandapower has no error type of its own for this
-        raise InputError.at(
-            path.name, f"pandapower cannot read it ({error})", "Save it again"
-        ) from None
+        place = f"{path.name}, line {error.lineno}"
+        raise InputError.at(place, "this is not valid JSON", _SAVE_AGAIN) from None
+    except (RecursionError, KeyError, TypeError, ValueError):
+        problem = "this is not a whole pandapower network"
+        raise InputError.at(path.name, problem, _SAVE_AGAIN) from None
+    if isinstance(saved, dict) and "bus" in saved and saved.keys() & {"std_types", "dtypes"}:
+        return saved
+    remedy = "A saved result opens with `market show`"
+    raise InputError.at(path.name, "this is not a pandapower network", remedy)
 
 
-def _require_plain_data(value: Any, name: str, depth: int) -> None:
-    if depth > MAX_NESTING:
-        raise InputError.at(name, f"it is nested more than {MAX_NESTING} deep", "Save it again")
-    if isinstance(value, dict) and "_module" in value:
-        module, kind = str(value["_module"]), value.get("_class")
-        is_data = any(f"{module}.".startswith(f"{known}.") for known in _DATA_MODULES)
-        if not is_data or kind not in _DATA_CLASSES:
-            problem = f"it holds a program object, {module}.{kind}, which we do not run"
-            raise InputError.at(
-                name, problem, "Open it with pandapower, and pass the network itself"
-            )
-        if kind in ("DataFrame", "Series", "GeoDataFrame") and isinstance(value["_object"], str):
-            _require_plain_data(json.loads(value["_object"]), name, depth + 1)
-    for inner in (
-        value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    ):
-        if isinstance(inner, dict | list):
-            _require_plain_data(inner, name, depth + 1)
+def _network_of_json(entries: dict[str, Any], source: str) -> tuple[Any, list[str]]:
+    if isinstance(entries.get("bus"), dict) and "vn_kv" in entries["bus"]:
+        return network_of_tables(_tables_by_columns(entries), source)
+    objects = {name: _take_objects(entries[name]) for name in OBJECT_TABLES if entries.get(name)}
+    net = import_pandapower().create_empty_network()
+    net.update(decoded(entries, source))
+    if cells := objects.get("characteristic"):
+        net["characteristic"]["object"] = [read_characteristic(cell, source) for cell in cells]
+    return net, []
+
+
+def _take_objects(table: dict[str, Any]) -> list[Any]:
+    """Blank the program objects in a saved table, and return those of its column `object`."""
+    split = json.loads(table["_object"])
+    rows = split["data"]
+    split["data"] = [[None if isinstance(c, dict | str) else c for c in row] for row in rows]
+    table["_object"] = json.dumps(split)
+    return [dict(zip(split["columns"], row, strict=True)).get("object") for row in rows]
+
+
+def _tables_by_columns(entries: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """Before 1.6, a file has a workbook's tables, each as {column: {index: cell}}."""
+    entries = dict(entries)
+    for kind, types in entries.pop("std_types", {}).items():
+        entries[f"{kind}_std_types"] = pd.DataFrame(types).T.to_dict()
+    scalars = {name: entry for name, entry in entries.items() if not isinstance(entry, dict)}
+    entries.setdefault("parameters", {"parameter": scalars})
+    return {
+        name: pd.DataFrame(entry, dtype=object)
+        for name, entry in entries.items()
+        if isinstance(entry, dict)
+    }

@@ -51,6 +51,7 @@ _DEFAULTS: dict[object, float] = {
         ("oltc", "power_station_unit", "tdpf", "z_ohm", "min_e_mwh", "g0_us_per_km"), 0
     ),
     **dict.fromkeys(_each("const_{}_percent", "z_p i_p z_q i_q"), 0),
+    "tap_dependent_impedance": 0,
     ("ext_grid", "slack_weight"): 1,
     ("gen", "slack_weight"): 0,
 }
@@ -62,6 +63,7 @@ _ENTRY_LABELS = {
 # Each is used only if an element of these kinds sets this flag.
 _LOOKED_UP = {
     "trafo_characteristic_table": (("trafo", "trafo3w"), "tap_dependency_table"),
+    "characteristic": (("trafo", "trafo3w"), "tap_dependent_impedance"),
     "shunt_characteristic_table": (("shunt",), "step_dependency_table"),
 }
 
@@ -125,7 +127,7 @@ def _entries(reading: Reading) -> Iterator[str]:
         if is_internal or key in _ENTRIES_USED or key in _ENTRY_LABELS or not _has_content(entry):
             continue
         kinds, flag = _LOOKED_UP.get(key, ((), ""))
-        if any(element.flag(flag) for element in reading.elements(*kinds)):
+        if any(each.flag(flag) for each in reading.elements(*kinds)):
             continue
         if key == "user_pf_options":
             yield f"{', '.join(map(str, entry))} of user_pf_options"

@@ -17,6 +17,7 @@ from scenarios.errors import Fault, InputError
 from scenarios.readers.feeder.glossaries import STATED_EQUIPMENT
 from scenarios.readers.feeder.line_loads import end_load_notes
 from scenarios.readers.feeder.survey import Survey, is_table_file, survey
+from scenarios.readers.pandapower.workbook import is_pandapower_workbook
 from scenarios.readers.scenario.answers import with_scenario
 from scenarios.readers.scenario.edits import Edits
 from scenarios.readers.scenario.keys import NetworkSection, Substation, Switches
@@ -154,11 +155,23 @@ class _Builder:
     def _with_workbook(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
         """Where `case` names a workbook or a table, that brings keys of its own."""
         section = NetworkSection.parse(values.get("network", {}), self._place("[network]"))
+        if section.case is None and self._names_pandapower_workbook(section):
+            network = {**values["network"], "case": section.workbook, "workbook": None}
+            return {**values, "network": network}
         if not is_table_file(section.case):
             return values
         location = self._origin.folder / user_path(section.case)
+        if not (section.sheets or section.columns) and is_pandapower_workbook(location):
+            return values
         self._surveyed = survey(location, section, section.sheets, section.ignore_sheets)
         return with_defaults(values, self._surveyed, self._origin.overrides.price is not None)
+
+    def _names_pandapower_workbook(self, section: NetworkSection) -> bool:
+        """As `workbook`, and with no word on how to read its sheets as tables."""
+        if section.workbook is None or section.lines is not None or section.columns:
+            return False
+        location = self._origin.folder / user_path(str(section.workbook))
+        return not section.ignore_columns and is_pandapower_workbook(location)
 
     def _make_changes(self, values: Mapping[str, Any]) -> None:
         network, edits = self._network, self._edits

@@ -230,7 +230,7 @@ NAMED = {
     "tap position of trafo 0 has no effect": lambda net: add_trafo(
         net, tap_pos=2, tap_neutral=0, tap_side="hv", tap_step_percent=1.5
     ),
-    "tap position of trafo3w 0": lambda net: add_three_windings(
+    "tap of trafo3w 0 at its star point": lambda net: add_three_windings(
         net, tap_pos=2, tap_at_star_point=True
     ),
     "no row for the tap_pos of trafo 0": add_tap_tables(3),
