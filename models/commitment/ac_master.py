@@ -93,24 +93,24 @@ class Master:
         return qg
 
     def _add_reactive_costs(self) -> None:
-        """Each is a variable in $/h per MVA of base, which lies above the curve's tangents."""
+        """Each is a variable above the curve's tangents, in p.u. of power and of the price unit."""
         network, units = self._program.network, self._program.network.generators
         self._priced = np.flatnonzero(has_curve(units, "q_cost") | (units["q_cost_usd_h"] != 0))
         units = units.take(self._priced)
         self._q_curves, endless = Curves.of(units, "q_cost"), np.full(len(units), np.inf)
         self._q_cost = self._outer.add_columns(
-            units["weight"] * network.base_mva, -endless, endless
+            units["weight"] * network.base_mva * self._program.price_unit, -endless, endless
         )
         low, high = (self._pu(units[f"q_{side}_mvar"]) for side in ("min", "max"))
         for q_mvar in np.linspace(low, high, _FIRST_TANGENTS) * network.base_mva:
             self._add_tangents(q_mvar)
 
     def _add_tangents(self, q_mvar: Array) -> None:
-        slope = self._q_curves.slope_usd_mwh(q_mvar)
+        slope, price_unit = self._q_curves.slope_usd_mwh(q_mvar), self._program.price_unit
         at_zero = self._q_curves.value_usd_h(q_mvar) - slope * q_mvar
         self._add_at_most_zero(
-            (slope, self._qg[self._priced]),
-            (at_zero / self._program.network.base_mva, self._on[self._priced]),
+            (slope / price_unit, self._qg[self._priced]),
+            (at_zero / price_unit / self._program.network.base_mva, self._on[self._priced]),
             (-1, self._q_cost),
         )
 

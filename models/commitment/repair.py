@@ -35,8 +35,8 @@ _TRIALS_TIMES_SIZE, _LEAST_TRIALS, _MOST_TRIALS, _TRIALS_TO_FEASIBILITY = 2000, 
 _LEAST_TRIALS_TO_DROP = 3
 # The price of an imbalance in a trial is the greater of these.
 _TIMES_DEAREST_OFFER, _TIMES_HIGHEST_BID = 300.0, 30.0
-# What is kept of a time limit for the dispatch and its prices is the greater of these.
-_SHARE_FOR_PRICING, _TRIALS_FOR_PRICING = 0.25, 4
+# The dispatch and its prices are left the time of this many trials.
+_TRIALS_FOR_PRICING = 4
 # Of the demand's cost at the dearest offer: the scale of the surcharges that break ties.
 _TIE = 1e-6
 
@@ -83,10 +83,11 @@ class _Repair:
         self._master = Master(program, self._surcharge_usd)
         self._is_small = np.less(*fleet.status_bounds).sum() <= _FEW_CHOICES
         self._goal = replace(goal, gap=0.0 if self._is_small else goal.gap)
+        self._gap_offset_usd = program.mixed.gap_offset
         size = len(program.network.buses) + dc_is_on.size
         self._most_trials = int(np.clip(_TRIALS_TIMES_SIZE // size, _LEAST_TRIALS, _MOST_TRIALS))
         self._trials_left, self._extra_trials_left = self._most_trials, _TRIALS_TO_FEASIBILITY
-        self._for_pricing_s = _SHARE_FOR_PRICING * np.nan_to_num(seconds_left(), posinf=0)
+        self._for_pricing_s = 0.0
 
     @property
     def is_on(self) -> Array:
@@ -134,7 +135,7 @@ class _Repair:
         while self._trials_left:
             below_usd = self._cost_to_beat_usd()
             if self.has_feasible:
-                below_usd -= self._goal.gap / 2 * abs(below_usd)
+                below_usd -= self._goal.gap / 2 * abs(below_usd + self._gap_offset_usd)
             near = None if self._is_small else self._last_tried
             with self._in_time():
                 is_on = self._master.propose(self._goal.gap, below_usd, near)

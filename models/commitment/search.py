@@ -34,30 +34,13 @@ class Schedule:
     is_cut_short: bool
 
 
-@dataclass(frozen=True)
-class Demands:
-    """What is asked of a schedule beyond the model: spells `kept` on, and matrix @ x ≥ least."""
-
-    kept: Array
-    matrix: sparse.csr_array
-    least: Array
-
-    @classmethod
-    def none(cls, program: CommitmentProgram) -> Demands:
-        no_rows = sparse.csr_array((0, len(program.mixed.cost)))
-        return cls(np.zeros(program.status.shape, dtype=bool), no_rows, np.zeros(0))
-
-
 class Search:
     """An answer of None says that nothing is feasible."""
 
-    def __init__(
-        self, program: CommitmentProgram, goal: Goal, demands: Demands | None = None
-    ) -> None:
+    def __init__(self, program: CommitmentProgram, goal: Goal) -> None:
         self._program, self._goal, self._status = program, goal, program.status.ravel()
-        self._demands = demands or Demands.none(program)
         lower, upper = program.fleet.status_bounds
-        self._bounds = 1.0 * (lower | self._demands.kept).ravel(), 1.0 * upper.ravel()
+        self._bounds = 1.0 * lower.ravel(), 1.0 * upper.ravel()
         self._has_directions = False
         self._start()
 
@@ -65,8 +48,6 @@ class Search:
         program = self._program
         self.outer = Outer(program.with_directions if self._has_directions else program.mixed)
         self.outer.set_bounds(self._status, *self._bounds)
-        if len(least := self._demands.least):
-            self.outer.add_rows(self._demands.matrix, least, np.full(len(least), np.inf))
 
     def solved(self) -> Schedule | None:
         return self.schedule(relaxed) if (relaxed := self.relaxed()) else None

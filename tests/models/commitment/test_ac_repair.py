@@ -1,5 +1,7 @@
 """The AC repair, against enumeration and against the same markets written in other ways."""
 
+from time import monotonic
+
 import numpy as np
 import pytest
 
@@ -85,22 +87,31 @@ def trials(monkeypatch):
     return tried
 
 
-def test_when_time_runs_short_the_best_feasible_schedule_is_priced(trials):
-    """On this clock the first trial takes 90 of the 100 s."""
-    with within([TimeLimit("time_limit_s", 100, lambda: 90 * len(trials))]):
-        result = market.clear(two_buses(FAR, NEAR, NO_MVAR, voll_usd_mwh=10_000))
+@pytest.fixture
+def clock(trials, monkeypatch):
+    """Each trial takes 30 s."""
+    monkeypatch.setattr(repair, "monotonic", lambda: monotonic() + 30 * len(trials))
+    return repair.monotonic
+
+
+@pytest.mark.parametrize("is_stated", [True, False])
+def test_when_time_runs_short_the_best_feasible_schedule_is_priced(trials, clock, is_stated):
+    """Either the searches' time is up, or the clearing's would be before the prices are found."""
+    settings = {"time_limit_s": 35} if is_stated else {}
+    with within([] if is_stated else [TimeLimit("max_wall_time", 130, clock)]):
+        result = market.clear(two_buses(FAR, NEAR, NO_MVAR, voll_usd_mwh=10_000, **settings))
     assert (result.status, running(result), len(trials)) == ("time limit", ["no mvar"], 1)
     assert any("AC network stopped at its time limit" in words for words in result.warnings)
 
 
-def test_no_time_is_kept_for_pricing_until_a_schedule_is_feasible(trials):
-    case = two_buses(FAR, NEAR, NO_MVAR)
-    with within([TimeLimit("time_limit_s", 100, lambda: 90 * bool(trials))]):
-        assert running(market.clear(case)) == ["far"]
-    trials.clear()
-    limit = TimeLimit("time_limit_s", 100, lambda: 101 * len(trials))
-    with within([limit]), pytest.raises(market.SolverError, match="time limit"):
-        market.clear(case)
+def test_no_time_is_kept_for_pricing_until_a_schedule_is_feasible(clock):
+    with within([TimeLimit("max_wall_time", 130, clock)]):
+        assert running(market.clear(two_buses(FAR, NEAR, NO_MVAR))) == ["far"]
+
+
+def test_time_that_ends_before_a_schedule_is_feasible_is_not_called_infeasibility(clock):
+    with pytest.raises(market.SolverError, match="time limit"):
+        market.clear(two_buses(FAR, NEAR, NO_MVAR, time_limit_s=35))
 
 
 def test_the_trials_are_bounded_by_size(trials, monkeypatch):
