@@ -47,8 +47,8 @@ TimeLimit = Annotated[
     float | None,
     typer.Option(
         metavar="SECONDS",
-        help="For the whole clearing, over all solver runs. [default: none, but 600 for each "
-        "search of a commitment]",
+        help="For the whole clearing, over all solver runs. [default: none, but 600 for a "
+        "commitment's searches]",
     ),
 ]
 
