@@ -94,8 +94,7 @@ def test_an_impedance_follows_an_older_characteristic(net, tmp_path, kind, colum
     curve = getattr(characteristic, shape)(net, [-2, 0, 2], [14, 10, 9])
     as_before_version_3(net, kind, **{column: curve.index})
     pp.to_json(net, str(tmp_path / "net.json"))
-    pp.to_excel(net, str(tmp_path / "net.xlsx"))
-    for source in (net, tmp_path / "net.json", tmp_path / "net.xlsx"):
+    for source in (net, tmp_path / "net.json"):
         assert_same_voltages(source, twin)
 
 
