@@ -34,8 +34,8 @@ from scenarios.errors import InfeasibleError, RuleNotApplicableError, SolverErro
 
 # Of the cost: by more than this, a dispatch cannot be cheaper than its bound.
 _ROUNDING = 1e-6
-# A search leaves this share of the time for what follows it, or this many times what it took to
-# build the program if that is more; but never more than half.
+# A stage leaves this share of the time for what follows it, or this many times what it took to
+# build the program if that is more.
 _SPARE_SHARE, _SPARE_BUILDS = 0.2, 8.0
 
 
@@ -66,7 +66,7 @@ class Commitment:
         self.forced = np.zeros(self.fleet.rows.shape, dtype=bool)
         try:
             with self._on_the_clock():
-                goal = Goal(self._settings.gap, deadline=self._deadline())
+                goal = Goal(self._settings.gap, deadline=self._deadline(least_share=0.5))
                 # The AC network has as long for its schedule as the DC network has.
                 halfway = replace(goal, deadline=(monotonic() + goal.deadline) / 2)
                 self._first = self.schedule = self._commit(halfway if model == "ac" else goal)
@@ -91,11 +91,11 @@ class Commitment:
         finally:
             self._spent_s += monotonic() - started
 
-    def _deadline(self) -> float:
+    def _deadline(self, least_share: float = 0.0) -> float:
         """For a stage that begins now, and after which there is a dispatch or uplift to find."""
         left_s = min(seconds_left(), self._settings.time_limit_s - self._spent_s)
-        spare_s = min(max(_SPARE_SHARE * left_s, _SPARE_BUILDS * self._build_s), left_s / 2)
-        return monotonic() + left_s - spare_s
+        spare_s = max(_SPARE_SHARE * left_s, _SPARE_BUILDS * self._build_s)
+        return monotonic() + max(left_s - spare_s, least_share * left_s)
 
     def _commit(self, goal: Goal) -> Schedule:
         program, search = self.program, Search(self.program, goal)

@@ -7,19 +7,17 @@ A schedule says only when the unit is on: the master chooses the outputs of each
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from time import monotonic
 
 import numpy as np
 from scipy import sparse
 
-from models.commitment.price_ranges import Pricing, with_ranges
+from models.commitment.price_ranges import Pricing, until, with_ranges
 from models.commitment.program import CommitmentProgram
 from models.commitment.traders import Group, Traders
 from models.nlp.activity import report_activity
 from models.nlp.highs import HighsError
-from models.nlp.mixed import Answer, Outer, TimeUpError
+from models.nlp.mixed import Answer, Outer
 from scenarios.case.table import Array
 
 _CLOSED, _EXACT = 1e-9, 1e-7
@@ -51,10 +49,10 @@ class _Master:
         least = program.price_unit * program.network.base_mva / 10
         self.box = _FIRST_BOX * max(np.abs(self.centre[rows]).mean(), least)
 
-    def solve(self, deadline: float, box: float | None = None) -> Answer:
+    def solve(self, box: float | None = None) -> Answer:
         centre = self.centre[self._rows]
         self.outer.set_cost(self._slacks, np.append(centre, -centre) + (box or self.box))
-        if (found := self.outer.relaxed(deadline)) is None:
+        if (found := self.outer.relaxed()) is None:
             raise HighsError("the master of the hull prices is infeasible")
         return found
 
@@ -146,13 +144,13 @@ class _FinishedMaster:
         self._master, self._endless, self.outer = master, program.endless_dual, master.outer
         self.is_complete = not program.status.size
 
-    def solve(self, deadline: float) -> Answer:
+    def solve(self) -> Answer:
         self._master.allow_slack(False)
-        return self._master.solve(deadline)
+        return self._master.solve()
 
-    def probe(self, deadline: float) -> Answer:
+    def probe(self) -> Answer:
         self._master.allow_slack(True)
-        while self.refutes((answer := self._master.solve(deadline, self._endless)).duals):
+        while self.refutes((answer := self._master.solve(self._endless)).duals):
             pass
         return answer
 
@@ -165,12 +163,10 @@ def hull_prices(
 ) -> Pricing:
     """`cost` is that of some schedule, and so a first upper bound."""
     best, finished = replace(relaxed, upper=cost), None
-    with suppress(TimeUpError):
+    with until(deadline):
         master = _Master(program, traders, best.duals)
         for iteration in range(1, _MOST_ITERATIONS):
-            if monotonic() > deadline:
-                break
-            answer = master.solve(deadline)
+            answer = master.solve()
             status = master.status(answer)
             gain, is_new = master.price_out(answer.duals)
             bound = answer.bound - gain
@@ -193,7 +189,6 @@ def hull_prices(
             if not is_new or apart <= _CLOSED * abs(best.lower + program.mixed.gap_offset):
                 finished = _FinishedMaster(program, master, answer)
                 break
-    report_activity("")
     tolerance = _EXACT * abs(best.lower) + _NO_MONEY * program.mixed.money
     is_exact = best.upper - best.lower <= tolerance
     best = replace(best, upper=max(best.upper, best.lower), is_exact=is_exact)

@@ -7,7 +7,8 @@ probed: the run is solved with a trace more, or less, demand there, which brings
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from time import monotonic
 from typing import Protocol
@@ -60,10 +61,10 @@ class PricingRun(Protocol):
     def is_complete(self) -> bool:
         """Whether its linear program lacks nothing that could set the end of a range."""
 
-    def solve(self, deadline: float) -> Answer | None:
+    def solve(self) -> Answer | None:
         """The linear program as it stands."""
 
-    def probe(self, deadline: float) -> Answer | None:
+    def probe(self) -> Answer | None:
         """Solves it, and adds what it lacks, until its duals are true prices."""
 
     def refutes(self, duals: Array) -> bool:
@@ -80,14 +81,24 @@ class Relaxation:
     def is_complete(self) -> bool:
         return not self.outer.program.curvature[self.outer.program.switch >= 0].any()
 
-    def solve(self, deadline: float) -> Answer | None:
-        return self.outer.relaxed(deadline)
+    def solve(self) -> Answer | None:
+        return self.outer.relaxed()
 
-    def probe(self, deadline: float) -> Answer | None:
-        return self.outer.relaxed(deadline)
+    def probe(self) -> Answer | None:
+        return self.outer.relaxed()
 
     def refutes(self, duals: Array) -> bool:
         return False
+
+
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """Any solve that reaches the deadline ends the block, and the clearing goes on after it."""
+    limit = TimeLimit("the time for a pricing run", deadline - monotonic())
+    with suppress(TimeUpError, TimeLimitError), within([limit]):
+        yield
+    report_activity("")
+    require_time()  # the clearing's limit may have passed too
 
 
 def with_ranges(
@@ -95,19 +106,16 @@ def with_ranges(
 ) -> Pricing:
     """If that cannot be done by the deadline, `pricing` stands: its prices are valid."""
     report_activity("finding the ranges of the prices")
-    limit = TimeLimit("the time for ranges", deadline - monotonic())
-    with suppress(TimeUpError, TimeLimitError, HighsError, LostAccuracyError), within([limit]):
-        pricing = _RangeSearch(program, run, deadline).settled(pricing)
-    report_activity("")
-    require_time()  # the clearing's limit may have passed too
+    with until(deadline), suppress(HighsError, LostAccuracyError):
+        pricing = _RangeSearch(program, run).settled(pricing)
     return pricing
 
 
 class _RangeSearch:
     """Prices are in the program's unit of price. Of two rows, the first is for the lower ends."""
 
-    def __init__(self, program: CommitmentProgram, run: PricingRun, deadline: float) -> None:
-        self._program, self._run, self._deadline = program, run, deadline
+    def __init__(self, program: CommitmentProgram, run: PricingRun) -> None:
+        self._program, self._run = program, run
         self._per_dual = 1 / (program.duals_per_price * program.price_unit)
         # Energy is settled first. Among equals, the program's order holds.
         is_reserve = np.arange(len(program.priced_rows)) >= len(program.network.buses)
@@ -138,7 +146,7 @@ class _RangeSearch:
     def _ranges(self) -> tuple[Multipliers, Array, Array]:
         """With the ends of the ranges, and whether both are known to be the true ones."""
         while True:
-            if (answer := self._run.solve(self._deadline)) is None:
+            if (answer := self._run.solve()) is None:
                 raise HighsError("a pricing run has become infeasible")
             multipliers = Multipliers(self._run.outer.optimum(answer))
             ranges = multipliers.ranges(self._priced(self._order))
@@ -162,7 +170,7 @@ class _RangeSearch:
         shift = sign * np.sign(self._per_dual[at]) * _TRACE_PU
         outer.set_row_bounds(row, lower + shift, upper + shift)
         try:
-            answer = self._run.probe(self._deadline)
+            answer = self._run.probe()
         finally:
             outer.set_row_bounds(row, lower, upper)
         self._probes_left -= 1

@@ -322,8 +322,10 @@ class Outer:
             return answer
         self.refine(answer.x)
         self.set_bounds(columns, answer.x[columns], answer.x[columns])
-        better = self.relaxed()
-        self.set_bounds(columns, *bounds)
+        try:
+            better = self.relaxed()
+        finally:
+            self.set_bounds(columns, *bounds)
         return replace(better, bound=answer.bound) if better else answer
 
     @property

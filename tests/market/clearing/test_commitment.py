@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import market
-from models.commitment import commitment, hull, search
+from models.commitment import commitment, price_ranges, search
 from tests.helpers import DATA, cost_slope, invoke, said, two_buses
 
 SEVEN = DATA / "commitment" / "7-relaxed-is-not-hull.json"
@@ -300,7 +300,7 @@ def test_a_schedule_that_breaks_a_rule_gets_no_prices(monkeypatch):
 def test_what_a_limit_stops_is_never_called_optimal_or_exact(monkeypatch):
     with pytest.raises(market.SolverError, match=r"time limit, time_limit_s=0\.001"):
         market.clear("rts24-commitment", time_limit_s=0.001)
-    monkeypatch.setattr(hull, "monotonic", lambda: np.inf)
+    monkeypatch.setattr(price_ranges, "monotonic", lambda: np.inf)
     result = market.clear(SEVEN, "convex-hull")
     assert (result.status, result.details["is_exact"]) == ("time limit", False)
     assert result.details["hull_value"] < 11639.33 < result.details["hull_upper_bound"]

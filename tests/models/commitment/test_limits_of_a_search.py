@@ -7,7 +7,9 @@ import pytest
 
 import market
 from models.commitment import commitment, hull, search
+from models.commitment.traders import Traders
 from models.nlp.highs import Highs, Status
+from models.nlp.time_limit import TimeLimit, seconds_left, within
 from tests.helpers import DATA
 
 SEVEN = DATA / "commitment" / "7-relaxed-is-not-hull.json"
@@ -93,6 +95,22 @@ def test_all_stages_share_one_limit_and_leave_time_to_price(stated, monkeypatch)
     search_s, hull_s = deadlines
     assert search_s <= 480 + 1e-6
     assert hull_s == pytest.approx(search_s + 0.8 * (600 - search_s))
+
+
+def test_a_unit_that_outlasts_the_time_for_hull_prices_leaves_valid_prices(monkeypatch):
+    best = Traders.best
+
+    def slow_best(traders, *problem):
+        if seconds_left() < np.inf:  # in the pricing run, and not for the uplift
+            with within([TimeLimit("used up", 0)]):
+                return best(traders, *problem)
+        return best(traders, *problem)
+
+    monkeypatch.setattr(Traders, "best", slow_best)
+    result = market.clear(SEVEN, "convex-hull")
+    assert (result.status, result.details["is_exact"]) == ("time limit", False)
+    assert result.details["hull_value"] == pytest.approx(result.details["relaxed_value"])
+    assert not result.buses["price_range_is_known"].any()
 
 
 def least_cost():
