@@ -52,7 +52,8 @@ def cannot_switch(network: Network) -> Array:
 
 def _with_unrounded_times(network: Network) -> Network:
     """A minimum time of 0.6667 h is two periods of 20 minutes, and not a little more."""
-    units = network.generators
+    if not len(units := network.generators):
+        return network
     unrounded = cache(partial(unrounded_multiple_h, period_h=float(network.hours[0])))
     times = {}
     for name in ("min_up_h", "min_down_h", "on_before_h", "off_before_h"):
