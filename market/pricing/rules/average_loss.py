@@ -24,7 +24,7 @@ class AverageLoss(ProfitShare):
         return {}
 
     def tariff(
-        self, network: Network, gamma: Array, before: Array, trial: Trial, blend: Array
+        self, network: Network, gamma: Array, before: Array, trial: Trial, is_first: Array
     ) -> Tariff:
         # Only what reactive power and shunts add to the share makes the price infinite.
         rest_mw = trial.after - trial.share_per_mw * trial.net_mw

@@ -9,6 +9,7 @@ import pytest
 import market
 from market.pricing.rules.profit_share import equilibrium
 from market.pricing.rules.profit_share.complementarity import solve_box
+from market.pricing.rules.profit_share.curvature import Curvature
 from market.pricing.rules.profit_share.island import Island
 from models.nlp import time_limit
 from tests.dg_equilibrium import check
@@ -122,3 +123,26 @@ def test_a_monotone_complementarity_problem_meets_its_conditions(seed):
     x = solve_box(matrix, group, slope, offset, width)
     force = offset + slope * x + matrix[np.ix_(group, group)] @ x
     np.testing.assert_allclose(x, np.clip(x - force, 0, width), atol=1e-8)
+
+
+def test_flat_offers_share_a_curved_limit():
+    """The substation's reactive limit bounds the sum of x·P², so outputs are inverse to x."""
+    keys, x_pu = dg_feeder(0, 4, 2), [0.001, 0.002, 0.004]
+    keys["branches"] = [
+        {"from_bus": 1, "to_bus": bus, "r_pu": 0.003, "x_pu": x} for bus, x in enumerate(x_pu, 2)
+    ]
+    keys["loads"] = [{"bus": 1, "p_mw": 2}]
+    keys["generators"] = [
+        keys["generators"][0] | {"q_max_mvar": 0.007},
+        *({"bus": bus, "p_max_mw": 5, "cost_usd_mwh": 10} for bus in (2, 3, 4)),
+    ]
+    result = market.clear(market.Case(**keys), "profit-share")
+    assert result.generators["p_mw"].tolist()[1:] == pytest.approx([2, 1, 0.5], rel=0.02)
+
+
+def test_the_curvature_of_a_quadratic_limit_is_learnt_from_as_many_steps_as_outputs():
+    root, points = np.random.default_rng(0).normal(size=(2, 4, 3))
+    hessian, curvature = root.T @ root, Curvature(3)
+    for step, point in zip(np.diff(points, axis=0, prepend=0), points, strict=True):
+        learnt = curvature.after(step, hessian @ point[:, None], np.zeros((3, 1)), np.array([2.0]))
+    np.testing.assert_allclose(learnt, 2 * hessian, atol=1e-9)

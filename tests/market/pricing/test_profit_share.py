@@ -151,3 +151,16 @@ def test_a_second_unit_at_the_supply_point_keeps_to_merit_order(kind, offer_usd_
     )
     units = market.clear(case, "profit-share").generators
     assert units.loc["extra", "p_mw"] == pytest.approx(output_mw, abs=1e-6)
+
+
+def test_a_dg_is_held_where_weights_give_way_to_output():
+    """By its weight DG3 is paid more than its cost, and by its output less."""
+    result, _ = with_dgs(
+        {"bus": 22, "p_min_mw": 0.49, "p_max_mw": 0.49},
+        {"bus": 30, "p_max_mw": 0.3},
+        {"bus": 21, "p_min_mw": 0.02, "p_max_mw": 0.4, "cost_usd_mwh": 43},
+    )
+    buses = result.buses.loc[[22, 30, 21]]
+    weights = 1 - buses["loss_share_mw"] / buses["loss_share_without_dg_mw"]
+    assert weights.sum() / weights.abs().sum() == pytest.approx(0.1, abs=1e-6)
+    assert warns(result, "held at that jump")

@@ -5,7 +5,8 @@
 3. From there, solve for all its outputs together, at the rule's prices, by Newton's method.
 
 Where a price jumps, step 3 holds the cause fixed: which DGs run, and which of the rule's formulas
-applies. It revises those whenever the outputs have settled.
+applies. It revises those whenever the outputs have settled. If each formula leads to outputs at
+which the other applies, the trust region closes on the switch between them.
 """
 
 from __future__ import annotations
@@ -27,11 +28,12 @@ from scenarios.case.table import Array
 from scenarios.errors import RuleNotApplicableError, listing
 
 MOST_PAPER_STEPS, CLOSING_IN = 25, 0.5
+# Of the power scale: the paper's steps end once no DG would move further.
+LAST_PAPER_STEP = 5e-8
 _MOST_STEPS, _MOST_STEPS_UNREVISED, _MOST_RETREATS = 600, 100, 30
 # Of the price scale: a DG whose price is further from its marginal cost has not settled.
 _PRICE_TOLERANCE = 1e-5
-# The search ends between 1 and 3 times this short of a switch, so that rounding picks no side.
-_SHORT_OF_SWITCH = 1e-8
+_ON_SWITCH = 1e-5
 
 
 def settle(
@@ -94,7 +96,7 @@ def _paper_steps(
             start = np.where(passes_limit[island], dgs.cleared, start)
         wanted, move = dgs.best_output(dgs.by_unit(price_at(flow))), np.zeros(count)
         np.maximum.at(move, island, np.abs(wanted - output) / dgs.size_mw)
-        moves = move > TRACE
+        moves = move > LAST_PAPER_STEP
         has_failed |= passes_limit | (moves & (move >= CLOSING_IN * last_move))
         output, last_move = np.where((moves & ~has_failed)[island], wanted, output), move
     has_failed |= moves
@@ -115,18 +117,19 @@ def _newton(
 ) -> tuple[Flow, int]:
     """Islands do not affect each other, so they share each power flow and each direction."""
     flow, steps = feeder.flow(dgs.by_leg(output)), 0
-    is_paid, blend = np.zeros(len(output), dtype=bool), np.zeros(len(feeder.network.buses))
+    is_paid, is_first = (np.zeros(n, dtype=bool) for n in (len(output), len(feeder.network.buses)))
     while (going := [search for search in searches if not search.is_done]) and steps < _MOST_STEPS:
         require_time()
         steps, islands = steps + 1, [search.island for search in going]
-        for search, island in zip(going, islands, strict=True):
+        for island in islands:
             is_paid[dgs.units_of(island.number)] = island.is_paid
-            blend[island.members.buses] = search.blend
-        model = LinearModel.of(
-            feeder.around(flow, dgs.on_legs(is_paid)),
-            lambda trial: tariff_at(trial, blend),
-            sparse.csr_array(dgs.directions(islands)),
-        )
+        changed = feeder.around(flow, dgs.on_legs(is_paid))
+        unchanged = changed(np.zeros((1, len(flow.output)), dtype=complex))[0]
+        switch = tariff_at(unchanged, is_first).switch[0]
+        for search, buses in ((search, search.island.members.buses) for search in going):
+            is_first[buses] = search.takes_first_formula(switch[buses[0]])
+        directions = sparse.csr_array(dgs.directions(islands))
+        model = LinearModel.of(changed, lambda trial: tariff_at(trial, is_first), directions)
         last = [island.output for island in islands]
         for search in going:
             search.advance(model)
@@ -148,12 +151,26 @@ class _Search:
 
     def __init__(self, island: Island) -> None:
         self.island, self.is_done = island, False
-        self.blend = 1.0  # the part that the rule's first formula has in the prices
         self._count, self._steps = len(island.is_paid), 0
-        self._at_rules_prices, self._restarts = False, 0
-        # By the sign of the switch: the last blend that gave it, and its value.
-        self._bracket: dict[bool, tuple[float, float]] = {}
-        self._last_sign: bool | None = None
+        self._at_rules_prices, self._is_first, self._formula_changes = False, True, 0
+        self._switch = np.nan
+        # By formula, first or not: the units' prices when it was last taken.
+        self._prices: dict[bool, Array] = {}
+
+    @property
+    def _follows_switch(self) -> bool:
+        return self._formula_changes > 1
+
+    @property
+    def _is_on_switch(self) -> bool:
+        return self._follows_switch and abs(self._switch) <= _ON_SWITCH
+
+    def takes_first_formula(self, switch: float) -> bool:
+        """For the next step, which starts where the rule's `switch` has this value."""
+        self._switch = switch
+        if self._follows_switch:
+            self._is_first = not switch <= 0
+        return self._is_first
 
     @property
     def _runs(self) -> Array:
@@ -161,14 +178,18 @@ class _Search:
 
     def advance(self, model: LinearModel) -> None:
         island, self._steps = self.island, self._steps + 1
-        if not island.step(model) and self._steps < _MOST_STEPS_UNREVISED:
+        start, has_settled = island.output, island.step(model)
+        self._prices[self._is_first] = island.price[: self._count] + LEAST_MARGIN
+        if not has_settled and self._steps < _MOST_STEPS_UNREVISED:
             return
-        self._steps, switch = 0, model.tariff.switch[island.members.buses[0]]
+        self._steps = 0
         if not self._at_rules_prices:
-            self._at_rules_prices, self.blend = True, float(not switch <= 0)
+            self._at_rules_prices, self._is_first = True, not self._switch <= 0
             island.regroup(self._runs)
-        elif not (self._revise_running() or self._revise_blend(switch)):
+        elif not (self._revise_running() or self._revise_formula()):
             self.is_done = True
+            if self._is_on_switch:  # the last step may have crossed it
+                island.output = start
 
     def _gains(self, price: Array | float) -> tuple[Array, Array]:
         """By unit: what it would gain per MW less, and per MW more, after the limits' part."""
@@ -186,25 +207,13 @@ class _Search:
             island.regroup(island.is_paid ^ changes)
         return bool(changes.any())
 
-    def _revise_blend(self, switch: float) -> bool:
-        """If each formula leads to outputs at which the other applies, the outputs rest on the
-        switch. The Illinois method finds the blend of the two prices that holds them there."""
-        miss = switch + 2 * _SHORT_OF_SWITCH
-        is_consistent = self.blend == float(switch > 0)
-        if np.isnan(switch) or is_consistent or abs(miss) <= _SHORT_OF_SWITCH:
+    def _revise_formula(self) -> bool:
+        if self._follows_switch:
+            # End on the first formula's side, so that rounding does not pick the prices.
+            return self._is_on_switch and not self._is_first
+        if np.isnan(self._switch) or self._is_first == (self._switch > 0):
             return False
-        sign = bool(miss > 0)
-        self._bracket[sign] = self.blend, miss
-        if len(self._bracket) == 1:
-            self.blend = 1 - self.blend
-        else:
-            other, other_miss = self._bracket[not sign]
-            if abs(other - self.blend) <= TRACE:
-                return False
-            if sign == self._last_sign:
-                self._bracket[not sign] = other, (other_miss := other_miss / 2)
-            self.blend += (other - self.blend) * miss / (miss - other_miss)
-        self._last_sign = sign
+        self._is_first, self._formula_changes = not self._is_first, self._formula_changes + 1
         self.island.restart()
         return True
 
@@ -216,7 +225,7 @@ class _Search:
         is_off_price = np.maximum(*self._gains(price / members.scale_usd_mwh)) > _PRICE_TOLERANCE
         meets_load = np.abs(net_mw[members.buses]) <= TRACE * members.size_mw
         is_at_jump = ~self._runs | (members.legs @ meets_load > 0)
-        if 0 < self.blend < 1:
-            blended_price = island.price[: self._count] + LEAST_MARGIN
-            is_at_jump |= np.maximum(*self._gains(blended_price)) <= _PRICE_TOLERANCE
+        if self._is_on_switch:
+            by_less, by_more = np.min([self._gains(side) for side in self._prices.values()], axis=0)
+            is_at_jump |= np.maximum(by_less, by_more) <= _PRICE_TOLERANCE
         return is_off_price & is_at_jump, is_off_price & ~is_at_jump

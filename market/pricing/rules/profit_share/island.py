@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from market.pricing.rules.profit_share.complementarity import solve_box
+from market.pricing.rules.profit_share.curvature import Curvature
 from market.pricing.rules.profit_share.linear_model import LinearModel
 from market.pricing.rules.profit_share.merit_order import Blocks, MeritOrder
 from market.pricing.rules.profit_share.scales import LEAST_MARGIN, TRACE
@@ -80,6 +81,7 @@ class Island:
     def restart(self) -> None:
         self._radius = np.full(len(self.leaders), _WIDEST_RADIUS)
         self._last_step = np.zeros(len(self.leaders))
+        self._curvature = Curvature(len(self.leaders))
         self._damping = _LEAST_DAMPING
 
     @property
@@ -182,8 +184,8 @@ class Island:
         slopes, excess = slopes / norm[:, None], model.excess[rows] / norm
         last = np.zeros(len(rows)) if self._multipliers is None else self._multipliers
         included = last > 0
-        turns = model.turn_slopes[:count, rows[included]]
-        matrix = matrix + (turns * (last / norm)[included]) @ turns.T
+        unscaled = model.excess_slopes[:count, rows], model.turn_slopes[:count, rows]
+        matrix = matrix + self._curvature.after(self._last_step, *unscaled, last / norm)
 
         # A price that rises faster than cost would lead Newton's method to an unstable point.
         is_free = region.high > region.low

@@ -13,7 +13,7 @@ from market.pricing.rules.profit_share.sharing import Tariff, Trial
 from scenarios.case.table import Array, divided
 
 # Of the power scale. The differences are central, and of readings that are nearly quadratic.
-_DIFFERENCE = 1e-5
+_DIFFERENCE = 1e-4
 _CELLS_AT_ONCE = 200_000
 
 

@@ -11,10 +11,15 @@ import numpy as np
 from market.pricing.protocol import BatchOutcome, Clearing, Outcome
 from market.pricing.rules.committed import require_no_commitment
 from market.pricing.rules.loss_factors import require_losses
-from market.pricing.rules.profit_share.equilibrium import CLOSING_IN, MOST_PAPER_STEPS, settle
+from market.pricing.rules.profit_share.equilibrium import (
+    CLOSING_IN,
+    LAST_PAPER_STEP,
+    MOST_PAPER_STEPS,
+    settle,
+)
 from market.pricing.rules.profit_share.extremes import extreme_prices
 from market.pricing.rules.profit_share.feeder import Feeder, Flow
-from market.pricing.rules.profit_share.scales import LEAST_MARGIN, price_scale, trace_mw
+from market.pricing.rules.profit_share.scales import LEAST_MARGIN, power_scale, price_scale
 from market.pricing.rules.profit_share.sharing import (
     Flows,
     Shares,
@@ -50,10 +55,10 @@ class ProfitShare:
         return share_saving(network, gamma, before, flows.after, flows.output_mw, flows.load_mw)
 
     def tariff(
-        self, network: Network, gamma: Array, before: Array, trial: Trial, blend: Array
+        self, network: Network, gamma: Array, before: Array, trial: Trial, is_first: Array
     ) -> Tariff:
         """The DGs' prices of `shares`, in the parts that Newton's method needs."""
-        return saving_tariff(network, gamma, before, trial, blend)
+        return saving_tariff(network, gamma, before, trial, is_first)
 
     def price(self, clearing: Clearing) -> Outcome:
         require_no_commitment(clearing)
@@ -115,7 +120,7 @@ class ProfitShare:
         gamma = batch.reference_price if stated is None else np.full(batch.lmp.shape, stated)
         load_mw = batch.flows.drawn.real
         margin = LEAST_MARGIN * price_scale(network, gamma, load_mw)[:, network.generators["at"]]
-        settled_mw = trace_mw(network, load_mw)[:, 0]
+        settled_mw = LAST_PAPER_STEP * power_scale(network, load_mw)[:, 0]
 
         def response(price: Array) -> Array:
             bounds = np.where(dg, conditions.lowest_mw, 0), np.where(dg, conditions.highest_mw, 0)

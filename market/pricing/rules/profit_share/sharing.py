@@ -94,21 +94,21 @@ def _weights(network: Network, before: Array, after: Array, consumer: Array) -> 
 
 
 def saving_tariff(
-    network: Network, gamma: Array, before: Array, trial: Trial, blend: Array
+    network: Network, gamma: Array, before: Array, trial: Trial, is_first: Array
 ) -> Tariff:
-    """The DGs' prices of `share_saving`, with the part `blend` of a saving divided by weight, and
-    the rest by output."""
+    """The DGs' prices of `share_saving`. A saving is divided by weight where `is_first`, and by
+    output elsewhere."""
     total, saved_mw = network.island_total, network.island_total(before - trial.after)
     weight = _weights(
         network, before, trial.after, _consumed_mw(network, before, trial.load_mw) > 0
     )
     net, gross = total(weight * trial.has_dg), total(np.abs(weight) * trial.has_dg)
     pool = network.settings.dg_share * gamma * saved_mw * (total(trial.has_dg * 1.0) > 0)
-    by_weight = np.where(saved_mw >= 0, blend, 0)
+    by_weight = is_first & (saved_mw >= 0)
     # The floor acts only beyond the switch, where the search may pass but does not end.
     part = divided(weight, np.maximum(net, _LEAST_NET_WEIGHT / 2 * gross), 0)
     return Tariff(
-        base_usd_mwh=gamma + (1 - by_weight) * divided(pool, total(trial.dg_mw), 0),
+        base_usd_mwh=gamma + ~by_weight * divided(pool, total(trial.dg_mw), 0),
         pool_usd_h=by_weight * pool * part,
         divisor_mw=trial.dg_mw,
         switch=np.where(saved_mw >= 0, divided(net, gross, 1) - _LEAST_NET_WEIGHT, np.nan),
