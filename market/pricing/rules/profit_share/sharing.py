@@ -85,11 +85,12 @@ def _has_share(network: Network, before: Array, consumer: Array) -> Array:
     return has_share
 
 
-def _weights(network: Network, before: Array, after: Array, consumer: Array) -> Array:
+def _weights(
+    network: Network, before: Array, after: Array, consumer: Array, has_share: Array
+) -> Array:
     """φ, for a DG at each bus."""
     total = network.island_total
     average_share = divided(total(before), total(consumer * 1.0), 0)
-    has_share = _has_share(network, before, consumer)
     return divided(before - after, np.where(has_share, before, average_share), 0)
 
 
@@ -99,9 +100,8 @@ def saving_tariff(
     """The DGs' prices of `share_saving`. A saving is divided by weight where `is_first`, and by
     output elsewhere."""
     total, saved_mw = network.island_total, network.island_total(before - trial.after)
-    weight = _weights(
-        network, before, trial.after, _consumed_mw(network, before, trial.load_mw) > 0
-    )
+    consumer = _consumed_mw(network, before, trial.load_mw) > 0
+    weight = _weights(network, before, trial.after, consumer, _has_share(network, before, consumer))
     net, gross = total(weight * trial.has_dg), total(np.abs(weight) * trial.has_dg)
     pool = network.settings.dg_share * gamma * saved_mw * (total(trial.has_dg * 1.0) > 0)
     by_weight = is_first & (saved_mw >= 0)
@@ -125,37 +125,37 @@ def share_saving(
     dg_mw = network.by_bus(unit_at, np.where(running, output_mw, 0))
     consumed = _consumed_mw(network, before, load_mw)
     consumer = consumed > 0
-    saving = gamma * total(before - after)
-    omega = np.where(total(dg_mw) > 0, network.settings.dg_share, 0.0)
+    saved_mw, all_dg_mw, all_consumed_mw = total(before - after), total(dg_mw), total(consumed)
+    saving = gamma * saved_mw
+    omega = np.where(all_dg_mw > 0, network.settings.dg_share, 0.0)
 
     has_share = _has_share(network, before, consumer)
-    weight = np.where(dg_mw > 0, _weights(network, before, after, consumer), 0)
-    by_weight = (total(before - after) >= 0) & (
-        total(weight) > _LEAST_NET_WEIGHT * total(abs(weight))
-    )
-    part = np.where(by_weight, divided(weight, total(weight), 0), divided(dg_mw, total(dg_mw), 0))
+    weight = np.where(dg_mw > 0, _weights(network, before, after, consumer, has_share), 0)
+    net_weight = total(weight)
+    by_weight = (saved_mw >= 0) & (net_weight > _LEAST_NET_WEIGHT * total(abs(weight)))
+    part = np.where(by_weight, divided(weight, net_weight, 0), divided(dg_mw, all_dg_mw, 0))
     premium = divided(omega * saving * part, dg_mw, 0)
 
     for_losses = gamma * (before - (1 - omega) * (before - after))
     unclaimed = total(np.where(consumer, 0, for_losses))
-    bill = gamma * consumed + for_losses + unclaimed * divided(consumed, total(consumed), 0)
+    bill = gamma * consumed + for_losses + unclaimed * divided(consumed, all_consumed_mw, 0)
     price = np.where(consumer, divided(bill, consumed + before, 0), gamma)
     pays = consumer[..., load_at] & (load_mw > 0)
-    with_dg = total(dg_mw) > 0
+    with_dg = all_dg_mw > 0
     return Shares(
         bus_price=price,
         generator_price=gamma[..., unit_at] + np.where(running, premium[..., unit_at], 0),
         load_price=np.where(pays, price[..., load_at], gamma[..., load_at]),
         billed_mw=load_mw * np.where(pays, 1 + divided(before, consumed, 0)[..., load_at], 1),
         saving_usd_h=saving,
-        has_consumers=total(consumed) > 0,
+        has_consumers=all_consumed_mw > 0,
         open_cases={
             "A DG stands at a bus with no loss share of its own, so its weight is measured "
             "against the average consumer bus's share.": by_weight & (dg_mw > 0) & ~has_share,
             "The DGs raise the losses. They bear their share of that cost in proportion to "
-            "their output.": with_dg & (total(before - after) < 0),
+            "their output.": with_dg & (saved_mw < 0),
             "The DGs' weights add up to nothing or nearly so, and their share is divided in "
-            "proportion to output instead.": with_dg & (total(before - after) >= 0) & ~by_weight,
+            "proportion to output instead.": with_dg & (saved_mw >= 0) & ~by_weight,
             "Money is due at a bus with no consumer. It is spread over the island's consumers "
             "in proportion to their load.": ~consumer
             & (abs(for_losses) > trace_mw(network, load_mw) * abs(gamma)),
