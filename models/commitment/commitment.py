@@ -34,9 +34,9 @@ from scenarios.errors import InfeasibleError, RuleNotApplicableError, SolverErro
 
 # Of the cost: by more than this, a dispatch cannot be cheaper than its bound.
 _ROUNDING = 1e-6
-# A stage leaves this share of the time for what follows it, or this many times what it took to
-# build the program if that is more.
-_SPARE_SHARE, _SPARE_BUILDS = 0.2, 8.0
+# A stage leaves a share of the time for what follows it. If more, it leaves so many times what it
+# took to build the program and, once that is known, to solve its relaxation.
+_SPARE_SHARE, _SPARE_BUILDS, _SPARE_RELAXATIONS = 0.2, 8.0, 2.0
 
 
 @contextmanager
@@ -58,7 +58,7 @@ class Commitment:
     def __init__(self, network: Network, choice: SolverChoice) -> None:
         model = network.settings.model
         self._model, self._choice, self._settings = model, choice, network.settings
-        started, self._spent_s = perf_counter(), 0.0
+        started, self._spent_s, self._relaxation_s = perf_counter(), 0.0, 0.0
         with self._on_the_clock():
             self.fleet = Fleet.of(in_natural_base(network))
             self.program = CommitmentProgram(self.fleet)
@@ -94,12 +94,14 @@ class Commitment:
     def _deadline(self, least_share: float = 0.0) -> float:
         """For a stage that begins now, and after which there is a dispatch or uplift to find."""
         left_s = min(seconds_left(), self._settings.time_limit_s - self._spent_s)
-        spare_s = max(_SPARE_SHARE * left_s, _SPARE_BUILDS * self._build_s)
+        needed_s = _SPARE_BUILDS * self._build_s + _SPARE_RELAXATIONS * self._relaxation_s
+        spare_s = max(_SPARE_SHARE * left_s, needed_s)
         return monotonic() + max(left_s - spare_s, least_share * left_s)
 
     def _commit(self, goal: Goal) -> Schedule:
-        program, search = self.program, Search(self.program, goal)
+        program, search, started = self.program, Search(self.program, goal), monotonic()
         if relaxed := search.relaxed():
+            self._relaxation_s = monotonic() - started
             duals, on = relaxed.duals[: len(program.mixed.lower)], relaxed.x[program.status]
             self.relaxed = Pricing(duals, on, relaxed.bound, relaxed.cost, undetermined(program))
             self._relaxation = Relaxation(search.outer)
