@@ -33,6 +33,8 @@ _FEW_CHOICES = 150
 # bus-periods and unit-periods, within the two bounds. The search has more until one is feasible.
 _TRIALS_TIMES_SIZE, _LEAST_TRIALS, _MOST_TRIALS, _TRIALS_TO_FEASIBILITY = 2000, 1, 60, 8
 _LEAST_TRIALS_TO_DROP = 3
+# So many trials in a row that save nothing show that the cuts have ceased to guide the search.
+_MOST_FRUITLESS_TRIALS = 12
 # The price of an imbalance in a trial is the greater of these.
 _TIMES_DEAREST_OFFER, _TIMES_HIGHEST_BID = 300.0, 30.0
 # The dispatch and its prices are left the time of this many trials.
@@ -132,7 +134,8 @@ class _Repair:
             self._best = min(self._best or trial, trial, key=self._rank)
 
     def _follow_master(self) -> None:
-        while self._trials_left:
+        fruitless = 0
+        while self._trials_left and fruitless < _MOST_FRUITLESS_TRIALS:
             below_usd = self._cost_to_beat_usd()
             if self.has_feasible:
                 below_usd -= self._goal.gap / 2 * abs(below_usd + self._gap_offset_usd)
@@ -145,7 +148,9 @@ class _Repair:
                 self._extra_trials_left -= 1
             else:
                 self._trials_left -= 1
+            best = self._best
             self._try(is_on)
+            fruitless = fruitless + 1 if self.has_feasible and self._best is best else 0
 
     def _drop_needless_starts(self) -> None:
         """Try doing without what the repair switched on, the greatest estimated saving first.

@@ -124,6 +124,14 @@ def test_the_trials_are_bounded_by_size(trials, monkeypatch):
     assert len(trials) == 1 + 1 + repair._LEAST_TRIALS
 
 
+def test_a_search_that_saves_nothing_ends(trials, monkeypatch):
+    """With no cuts, every other schedule of these equal units looks cheaper than it is."""
+    monkeypatch.setattr(repair, "_MOST_FRUITLESS_TRIALS", 1)
+    monkeypatch.setattr(ac_master.Master, "learn", lambda *_: None)
+    assert len(running(market.clear(two_buses(*(FAR | {"id": id_} for id_ in "abcde"))))) == 1
+    assert len(trials) == 1 + 2  # the DC schedule, and one each before and after widening
+
+
 @pytest.mark.parametrize("seed", [1, 2, 12])
 def test_the_cost_is_that_of_enumeration(seed):
     rows = ac_commitment.sample(seed)
