@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from math import isfinite
@@ -140,3 +140,8 @@ class Document:
         framing = ("format", "kind", "columns", "results", "annexes", *tables)
         figures = {name: value for name, value in saved.items() if name not in framing}
         return cls(kind, plain(figures), tables, results, annexes)
+
+
+def solver_names(names: Iterable[str]) -> str:
+    """For a study whose clearings may have gone to different solvers."""
+    return " and ".join(sorted(set(names)))

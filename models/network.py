@@ -26,6 +26,7 @@ from scenarios.timelines import periods_of
 
 # Each column that names a bus, and the column that holds that bus's position.
 _POSITIONS = {"bus": "at", "from_bus": "from_at", "to_bus": "to_at"}
+_SHORTEST_PU = 1e-8
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,10 @@ class Network:
         weights: Array | None = None,
         variations: Mapping[str, Mapping[str, Array]] | None = None,
         keep_dark: bool = False,
+        for_user: bool = False,
     ) -> Network:
-        """One copy per weight. `variations[table][column]` has one row of values per copy."""
+        """One copy per weight. `variations[table][column]` has one row of values per copy.
+        `for_user` is for a model that a user will write constraints in."""
         weights = np.ones(1) if weights is None else weights
         tables = {
             name: _copied(table, weights, (variations or {}).get(name, {}), case.tables["buses"])
@@ -72,7 +75,7 @@ class Network:
         rated_mw = case.tables["generators"]["p_max_mw"][units["row"]]
         tables["generators"] = units.with_columns(rated_mw=rated_mw)
         tables["loads"] = _with_flexibility(tables["loads"], case.settings)
-        base_mva = _working_base_mva(case)
+        base_mva = _working_base_mva(case, for_user)
         tables["branches"] = _rebased(tables["branches"], base_mva / case.base_mva)
         live = tables["buses"]["in_service"]
         stranded = [
@@ -97,15 +100,22 @@ class Network:
         return cls(base_mva, *stated, currency=case.currency, wiring=wiring)
 
     @classmethod
-    def over_horizon(cls, case: Case) -> Network:
+    def over_horizon(cls, case: Case, for_user: bool = False) -> Network:
         """One copy per period; a case with no horizon is one hour."""
         periods = periods_of(case)
-        return replace(cls.of(case, periods.hours, periods.variations), periods=periods)
+        network = cls.of(case, periods.hours, periods.variations, for_user=for_user)
+        return replace(network, periods=periods)
 
     @classmethod
     def at_peaks(cls, case: Case, plan: Plan) -> Network:
         """One copy that has all that any snapshot has, to tell which inputs can matter."""
         return cls.of(plan.with_offers(case), variations=plan.peaks())
+
+    @cached_property
+    def typical_load_pu(self) -> float:
+        """The mean of the loads that are not zero. Tolerances on power are shares of it."""
+        sizes_mw = np.abs(self.loads["p_mw"])
+        return float(sizes_mw[sizes_mw > 0].mean() / self.base_mva) if sizes_mw.any() else 1.0
 
     @property
     def buses(self) -> Table:
@@ -268,15 +278,25 @@ def _copied(table: Table, weights: Array, varied: Mapping[str, Array], buses: Ta
     return (table if copies == 1 else table.take(row)).with_columns(**added)
 
 
-def _working_base_mva(case: Case) -> float:
-    """The case's own base, unless its loads are so far from 1 p.u. that accuracy would suffer."""
+def _working_base_mva(case: Case, for_user: bool) -> float:
+    """The case's own base, unless its loads are so far from 1 p.u. that accuracy would suffer.
+
+    It is kept for longer where a user's constraints may be written in it, and where a smaller one
+    would leave a branch too short for its flow to be told from the voltages at its ends.
+    """
     if case.circuit:
         return case.circuit.base_mva
-    sizes = np.abs(case.tables["loads"]["p_mw"][case.tables["loads"]["in_service"]])
-    typical = sizes[sizes > 0].mean() if sizes.any() else case.base_mva
-    if typical / 30 <= case.base_mva <= typical * 3000:
-        return case.base_mva
-    return float(10.0 ** np.clip(np.ceil(np.log10(typical * 3)), -3, 5))
+    loads, branches = case.tables["loads"], case.tables["branches"]
+    sizes_mw = np.abs(loads["p_mw"][loads["in_service"]])
+    typical_mw = sizes_mw[sizes_mw > 0].mean() if sizes_mw.any() else case.base_mva
+    fitting_mva = float(10.0 ** np.clip(np.ceil(np.log10(typical_mw * 3)), -6, 7))
+    shortest_pu = np.hypot(branches["r_pu"], branches["x_pu"]).min(initial=np.inf)
+    if for_user or shortest_pu * fitting_mva / case.base_mva < _SHORTEST_PU:
+        most_loads, fitting_mva = 3000, float(np.clip(fitting_mva, 1e-3, 1e5))
+    else:
+        most_loads = 300
+    suits = typical_mw / 30 <= case.base_mva <= typical_mw * most_loads
+    return case.base_mva if suits else fitting_mva
 
 
 def _rebased(branches: Table, factor: float) -> Table:

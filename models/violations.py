@@ -10,6 +10,7 @@ import numpy as np
 
 from models.network import Network
 from models.phase_physics import imbalances
+from models.physics import ac_flows_mva, shunt_admittance
 from scenarios.case.schema import ROW_NAMES
 from scenarios.case.table import Array, Table
 
@@ -34,6 +35,21 @@ def largest_violation(
             element = tables[name].ids[excess_pu.argmax()]
             worst = Violation(float(excess_pu.max()), f"{what} of {noun} {element}")
     return worst
+
+
+def is_balanced(
+    network: Network, voltage: Array, output_mva: Array, drawn_mva: Array, added_mva: Array | int
+) -> Array:
+    """For many states of a balanced AC network, a row each: whether at every bus the generators'
+    complex power meets that of the loads, the shunt and the branches. `added_mva` is by bus,
+    from units that the network lacks."""
+    leaving_mva = np.abs(voltage) ** 2 * (shunt_admittance(network).conj() * network.base_mva)
+    for end, flow_mva in zip(("from_at", "to_at"), ac_flows_mva(network, voltage), strict=True):
+        leaving_mva += network.by_bus(network.branches[end], flow_mva)
+    leaving_mva += network.by_bus(network.loads["at"], drawn_mva)
+    leaving_mva -= network.by_bus(network.generators["at"], output_mva) + added_mva
+    holds: Array = (np.abs(leaving_mva) <= TOLERANCE_PU * network.base_mva).all(axis=-1)
+    return holds
 
 
 def _outside(values: Array, lower: Array | float, upper: Array | float) -> Array:

@@ -6,6 +6,8 @@ import re
 
 import numpy as np
 
+import market
+
 TABLES = ("buses", "branches", "generators", "loads", "storage", "reserves", "dc_lines")
 
 
@@ -106,3 +108,58 @@ def rescaled(keys, power=1.0, money=1.0, keeps_base=False):
     changed = {name: list(map(scaled_row, keys[name])) for name in TABLES if name in keys}
     changed["settings"] = scaled_row(keys.get("settings", {}))
     return keys | changed | {"base_mva": keys.get("base_mva", 100) * (1 if keeps_base else power)}
+
+
+def over_three_hours(keys, seed):
+    """With a store, a ramp limit and a reserve."""
+    rng = np.random.default_rng(seed)
+    first, *others = keys["generators"]
+    store = {"id": "s", "bus": keys["buses"][-1]["bus"], "energy_max_mwh": 20}
+    store |= {"charge_max_mw": 10, "discharge_max_mw": 10}
+    return keys | {
+        "generators": [first | {"ramp_up_mw_h": 10}]
+        + [unit | {"reserve_up_max_mw": 10} for unit in others],
+        "storage": [store | {"charge_efficiency": float(rng.choice([1, 0.8]))}],
+        "reserves": [{"id": "r", "up_mw": 10}],
+        "horizon": {"load_pu": [0.5, 1.0, 0.75]},
+    }
+
+
+def with_outages(keys):
+    """For `welfare-share`, which needs bids and ratings."""
+    bid = {"bid_usd_mwh": 100, "bid_usd_mw2h": -0.5, "interruption_usd_mwh": 50}
+    return keys | {
+        "generators": [unit | {"forced_outage_rate": 0.1} for unit in keys["generators"]],
+        "loads": [load | bid for load in keys["loads"]],
+        "branches": [{"rating_mva": 50, "annuity_usd_mwh": 2} | line for line in keys["branches"]],
+    }
+
+
+def three_phase(keys, path):
+    """The Case of these keywords on an unbalanced network of 100 kV, with its script at `path`.
+    The first unit stands for the substation, and each load is heavier on one phase."""
+
+    def name(bus):
+        return str(bus).replace(" ", "_")
+
+    (source,) = (row["bus"] for row in keys["buses"] if row["is_reference"])
+    ohm = 100**2 / keys["base_mva"]
+    stiff = " ".join(f"{part}={1e-4 * ohm}" for part in ("r1", "x1", "r0", "x0"))
+    lines = [f"new circuit.t bus1={name(source)} basekv=100 pu=1.02 {stiff}"]
+    for row in keys["branches"]:
+        r, x = (row["r_pu"] + row["x_pu"] / 10) * ohm, row["x_pu"] * ohm
+        ends = f"bus1={name(row['from_bus'])} bus2={name(row['to_bus'])}"
+        lines.append(f"new line.{row['id']} {ends} r1={r} x1={x} r0={3 * r} x0={3 * x} c1=0 c0=0")
+    for row in keys["loads"]:
+        for suffix, nodes, share in (("", " kv=100", 0.8), ("a", ".1 phases=1 kv=57.735", 0.2)):
+            size = f"kw={1e3 * share * row['p_mw']} kvar={1e3 * share * row['q_mvar']}"
+            lines.append(f"new load.{row['id']}{suffix} bus1={name(row['bus'])}{nodes} {size}")
+    path.write_text("\n".join([*lines, "set voltagebases=[100]", "calcv"]))
+    units = {unit["id"]: unit | {"bus": name(unit["bus"])} for unit in keys["generators"]}
+    offer = {label: value for label, value in units.pop("g0").items() if label.startswith("cost")}
+    price = offer.get("cost_usd_mwh") or 0.04 * keys["settings"]["voll_usd_mwh"]
+    return market.scenario(
+        network={"case": path, "vm_min_pu": 0.8, "vm_max_pu": 1.2},
+        substation={"cost_usd_mwh": price},
+        generators=list(units.values()),
+    )

@@ -30,15 +30,25 @@ class OpfDispatcher:
     """The optimal power flow, with every unit on."""
 
     def __init__(self, case: Case, choice: SolverChoice) -> None:
+        self._case, self._choice, self._is_lent = case, choice, False
         self._network = Network.over_horizon(case)
-        self.opf = Opf(self._network, case.settings.model, choice)
+        self._opf = Opf(self._network, case.settings.model, choice)
+
+    def lend(self) -> Opf:
+        """To a user. The model is built again if it must then be on another base power."""
+        if not self._is_lent:
+            network = Network.over_horizon(self._case, for_user=True)
+            if network.base_mva != self._network.base_mva:
+                self._opf = Opf(network, self._case.settings.model, self._choice)
+            self._network, self._is_lent = network, True
+        return self._opf
 
     def update(self, case: Case) -> None:
-        self.opf.update(network := Network.over_horizon(case))
-        self._network = network
+        self._opf.update(network := Network.over_horizon(case, for_user=self._is_lent))
+        self._case, self._network = case, network
 
     def solve(self) -> Solution:
-        return solve_in_rounds(self.opf, partial(best_directions, self._network))
+        return solve_in_rounds(self._opf, partial(best_directions, self._network))
 
 
 class CommitmentDispatcher:

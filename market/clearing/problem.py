@@ -30,7 +30,7 @@ class Problem:
             raise InputError.at("model", "a commitment's model cannot be changed", remedy)
         dispatcher = self._market.lend()
         assert isinstance(dispatcher, OpfDispatcher)
-        return dispatcher.opf
+        return dispatcher.lend()
 
     @property
     def case(self) -> Case:

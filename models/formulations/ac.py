@@ -1,12 +1,12 @@
 """The AC optimal power flow, in polar form. Flows are expressions, not variables, which keeps
-the matrix that the solver factors small."""
+the matrix that the solver factors small. Only very short branches have variables for theirs."""
 
 from __future__ import annotations
 
 from typing import Any, Literal
 
 import numpy as np
-from pyomo.core import cos, sin
+from pyomo.core import Block, cos, sin
 
 from models.formulations.costs import add_cost, minimise_cost
 from models.formulations.declare import (
@@ -32,6 +32,15 @@ from models.formulations.load_parts import add_load_parts, beyond_demand
 from models.formulations.participants import add_participants
 from models.network import Network
 from scenarios.case.load_models import VoltageResponse
+from scenarios.case.table import Array
+
+# A branch is short if its impedance |z| is below the first, or |z|² times its rating is below the
+# second, in p.u. Rounding in the optimality conditions grows as the inverse of each.
+_SHORT_PU, _SHORT_FOR_RATING_PU = 1e-5, 3e-8
+# The index of a series flow that is fixed at 0, for the arcs that are not short.
+_NO_ARC = -1
+SERIES_FLOWS = ("series_flows.p", "series_flows.q")
+SERIES_EQUATIONS = tuple(f"{flow}_{kind}" for kind in ("from", "loss") for flow in SERIES_FLOWS)
 
 
 def ac_opf(network: Network, model: Model | None = None) -> Model:
@@ -54,18 +63,28 @@ def add_ac_network(model: Model) -> None:
 
 def p_flow(m: Model, k: int) -> Expression:
     """Active power leaving arc k's tail."""
-    i, j = m.tail[k], m.head[k]
-    angle = m.va[i] - m.va[j]
-    mutual = m.g_mutual[k] * cos(angle) + m.b_mutual[k] * sin(angle)
-    return m.g_self[k] * m.vm[i] ** 2 + m.vm[i] * m.vm[j] * mutual
+    flow, series = _p_by_admittance(m, m, k), m.component("series_flows")
+    return flow if series is None else flow + series.p[series.arc[k]]
 
 
 def q_flow(m: Model, k: int) -> Expression:
     """Reactive power leaving arc k's tail."""
+    flow, series = _q_by_admittance(m, m, k), m.component("series_flows")
+    return flow if series is None else flow + series.q[series.arc[k]]
+
+
+def _p_by_admittance(m: Model, y: Model, k: int) -> Expression:
     i, j = m.tail[k], m.head[k]
     angle = m.va[i] - m.va[j]
-    mutual = m.g_mutual[k] * sin(angle) - m.b_mutual[k] * cos(angle)
-    return -m.b_self[k] * m.vm[i] ** 2 + m.vm[i] * m.vm[j] * mutual
+    mutual = y.g_mutual[k] * cos(angle) + y.b_mutual[k] * sin(angle)
+    return y.g_self[k] * m.vm[i] ** 2 + m.vm[i] * m.vm[j] * mutual
+
+
+def _q_by_admittance(m: Model, y: Model, k: int) -> Expression:
+    i, j = m.tail[k], m.head[k]
+    angle = m.va[i] - m.va[j]
+    mutual = y.g_mutual[k] * sin(angle) - y.b_mutual[k] * cos(angle)
+    return -y.b_self[k] * m.vm[i] ** 2 + m.vm[i] * m.vm[j] * mutual
 
 
 def add_voltages(model: Model) -> None:
@@ -138,17 +157,73 @@ def add_admittances(model: Model) -> None:
     """The π model of each branch, behind an ideal transformer at its from end."""
     buses, branches = model.network.buses, model.network.branches
     series = 1 / (branches["r_pu"] + 1j * branches["x_pu"])
-    own = series + (branches["g_pu"] + 1j * branches["b_pu"]) / 2
-    ratio = branches["tap_ratio"] * np.exp(1j * np.radians(branches["shift_deg"]))
-    admittances = {
-        "self": np.concatenate([own / branches["tap_ratio"] ** 2, own]),
-        "mutual": np.concatenate([-series / ratio.conj(), -series / ratio]),
-    }
-    for name, admittance in admittances.items():
-        parameter(model, f"g_{name}", model.arcs, admittance.real)
-        parameter(model, f"b_{name}", model.arcs, admittance.imag)
+    series[add_short_branches(model)] = 0
+    shunt = (branches["g_pu"] + 1j * branches["b_pu"]) / 2
+    _declare_admittances(model, model.arcs, series, shunt)
     parameter(model, "g_shunt", model.buses, buses["shunt_mw"] / model.base_mva)
     parameter(model, "b_shunt", model.buses, buses["shunt_mvar"] / model.base_mva)
+
+
+def _declare_admittances(block: Model, arcs: Any, series: Array, shunt: Array | float) -> None:
+    """For `arcs`, from the admittances of all branches."""
+    branches = block.model().network.branches
+    ratio = branches["tap_ratio"] * np.exp(1j * np.radians(branches["shift_deg"]))
+    admittances = {
+        "self": np.concatenate([(series + shunt) / branches["tap_ratio"] ** 2, series + shunt]),
+        "mutual": np.concatenate([-series / ratio.conj(), -series / ratio]),
+    }
+    chosen = np.array(arcs.ordered_data(), dtype=np.intp)
+    for name, admittance in admittances.items():
+        parameter(block, f"g_{name}", arcs, admittance.real[chosen])
+        parameter(block, f"b_{name}", arcs, admittance.imag[chosen])
+
+
+def add_short_branches(model: Model) -> Array:
+    """Variables for the power that enters each end of a short branch's series impedance. They
+    keep its huge admittance out of the balances and the flow limits. Returns those branches."""
+    branches, block = model.network.branches, model.component("series_flows")
+    impedance = branches["r_pu"] + 1j * branches["x_pu"]
+    if not hasattr(model, "g_self"):  # both forms are exact, so a refresh keeps the first choice
+        size, rating = np.abs(impedance), branches["rating_mva"] / model.base_mva
+        if (is_short := (size < _SHORT_PU) | (size**2 * rating < _SHORT_FOR_RATING_PU)).any():
+            model.series_flows = block = Block()
+            index_set(block, "branches", np.flatnonzero(is_short))
+    if block is None:
+        return np.zeros(0, dtype=np.intp)
+    rows = np.array(block.branches.ordered_data(), dtype=np.intp)
+    arcs, every_arc = np.append(rows, rows + len(branches)), np.arange(len(model.arcs))
+    index_set(block, "arcs", np.append(arcs, _NO_ARC))
+    parameter(block, "arc", model.arcs, np.where(np.isin(every_arc, arcs), every_arc, _NO_ARC))
+    parameter(block, "to_arc", block.branches, rows + len(branches))
+    reach = np.append(np.full(len(arcs), np.inf), 0)
+    for power in "pq":
+        variable(block, power, block.arcs, -reach, reach)
+    _declare_admittances(block, block.branches, 1 / impedance, 0.0)
+    at_from_bus = (impedance * branches["tap_ratio"] ** 2)[rows]
+    parameter(block, "r", block.branches, at_from_bus.real)
+    parameter(block, "x", block.branches, at_from_bus.imag)
+
+    def current_squared(b: Model, k: int) -> Expression:
+        m = b.model()
+        return (b.p[k] ** 2 + b.q[k] ** 2) / m.vm[m.tail[k]] ** 2
+
+    @constraint(block, block.branches)
+    def p_from(b: Model, k: int) -> Expression:
+        return b.p[k] - _p_by_admittance(b.model(), b, k) == 0
+
+    @constraint(block, block.branches)
+    def q_from(b: Model, k: int) -> Expression:
+        return b.q[k] - _q_by_admittance(b.model(), b, k) == 0
+
+    @constraint(block, block.branches)
+    def p_loss(b: Model, k: int) -> Expression:
+        return b.p[k] + b.p[b.to_arc[k]] - b.r[k] * current_squared(b, k) == 0
+
+    @constraint(block, block.branches)
+    def q_loss(b: Model, k: int) -> Expression:
+        return b.q[k] + b.q[b.to_arc[k]] - b.x[k] * current_squared(b, k) == 0
+
+    return rows
 
 
 def add_voltage_response(model: Model, power: Literal["p", "q"]) -> None:

@@ -60,6 +60,14 @@ def steady_attempt(best: Array) -> Attempt:
     return Attempt("steady barrier", best, _TUNED)
 
 
+def attempts_near(optimum: Point) -> Iterator[Attempt]:
+    """For a problem that differs by a trace from the one that has this optimum. Other limits may
+    bind there, so the barrier starts high enough to let go of these."""
+    options = {**_TUNED, **warm_options(1e-4, 1e-4), "max_iter": 60}
+    yield Attempt("warm start", optimum, options, pivots=False)
+    yield steady_attempt(optimum.x)
+
+
 def plain_attempt(plain: Array) -> Attempt:
     return Attempt("plain start", plain, {**_STURDY, "max_iter": 300})
 

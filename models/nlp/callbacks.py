@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -44,7 +46,17 @@ class Callbacks:
         self._evaluator = Evaluator(self._graph)
         self._objective_terms = self._by_rows(problem.objective)
         self._constraint_terms = self._by_rows(problem.constraints)
+        self._cost_factor = 1.0
         self.set_parameters(problem.parameters)
+
+    @contextmanager
+    def cost_times(self, factor: float) -> Iterator[None]:
+        """Inside, the objective and its derivatives are multiplied by `factor`."""
+        self._cost_factor = factor
+        try:
+            yield
+        finally:
+            self._cost_factor = 1.0
 
     def _by_rows(self, terms: tuple[Term, ...]) -> list[tuple[Array, int]]:
         """Terms that run over the same rows are summed first, which leaves less to scatter."""
@@ -143,11 +155,11 @@ class Callbacks:
 
     def objective(self, x: Array) -> float:
         self._move_to(x)
-        return float(self._objective()[0])
+        return float(self._objective()[0]) * self._cost_factor
 
     def gradient(self, x: Array) -> Array:
         self._move_to(x)
-        return self._gradient()
+        return self._gradient() * self._cost_factor
 
     def constraints(self, x: Array) -> Array:
         self._move_to(x)
@@ -166,10 +178,17 @@ class Callbacks:
 
     def hessian(self, x: Array, multipliers: Array, objective_factor: float) -> Array:
         self._move_to(x)
-        self._evaluator.set(MULTIPLIER, np.append(multipliers, objective_factor))
+        self._evaluator.set(
+            MULTIPLIER, np.append(multipliers, objective_factor * self._cost_factor)
+        )
         return self._hessian[0]()
 
     def jacobian_matrix(self, x: Array) -> sparse.csr_array:
         rows, columns = self.jacobianstructure()
         starts = np.searchsorted(rows, np.arange(self._rows + 1))
         return sparse.csr_array((self.jacobian(x), columns, starts), (self._rows, self._columns))
+
+    def hessian_matrix(self, x: Array, multipliers: Array) -> sparse.coo_array:
+        """The lower triangle of the Lagrangian's."""
+        entries = self.hessian(x, multipliers, 1.0), self.hessianstructure()
+        return sparse.coo_array(entries, (self._columns, self._columns))

@@ -12,15 +12,16 @@ import numpy as np
 from scipy import sparse
 
 from models.nlp.freedom import Freedom, Ranges
+from models.nlp.magnitudes import TOUCHING, typical_slope
 from models.nlp.null_space import null_space, product
 from models.nlp.problem import Array, Point, Problem
 
-_TOUCHING, _NEAR = 1e-7, 1e-4
+_NEAR = 1e-4
 # Times the steepest cost: a multiplier beyond this has run off along a range with no end.
 _RUNAWAY = 1e3
 # A price that can vary by less than this share of a typical one stays at its range's centre.
-_NARROW_RANGE = 0.005
-_STATIONARY = 1e-5
+NARROW_RANGE = 0.005
+_STATIONARY, _ROUNDING = 1e-5, 1e-9
 
 
 class LostAccuracyError(Exception):
@@ -34,16 +35,24 @@ class LostAccuracyError(Exception):
 
 
 def binding_side(
-    values: Array, lower: Array, upper: Array, multipliers: Array, scale: float
+    values: Array,
+    lower: Array,
+    upper: Array,
+    multipliers: Array,
+    scale: Array | float,
+    size: Array | float = 1.0,
+    touching: Array | float = TOUCHING,
 ) -> Array:
     """+1 at the upper bound, -1 at the lower, 0 at neither, 2 where the bounds are equal.
 
     A barrier leaves a binding limit a small slack and a free one a small multiplier: the smaller
-    of the two decides. `scale` is the size of a typical multiplier.
+    of the two decides. `scale` is the size of a typical multiplier, and `size` of a typical value.
+    A slack below `touching` times that size counts as none.
     """
     at_upper = upper - values < values - lower
     slack = np.where(at_upper, upper - values, values - lower)
-    binds = (slack < _TOUCHING) | ((slack < _NEAR) & (slack * scale < np.abs(multipliers)))
+    presses = (slack < _NEAR) & (np.maximum(slack / size, _ROUNDING) * scale < np.abs(multipliers))
+    binds = presses | (slack < np.where(touching, touching * size, -np.inf))
     return np.where(lower == upper, 2, np.where(at_upper, 1, -1) * binds)
 
 
@@ -58,6 +67,11 @@ class Optimum:
     row_side: Array
     bound_side: Array
     is_regular: bool = False  # the rows and bounds that bind are known to be independent
+    least_slope: float = 1.0  # stands in for the objective's slopes where they are all gentler
+
+    @property
+    def steepest(self) -> float:
+        return max(self.least_slope, float(np.abs(self.gradient).max(initial=0)))
 
 
 @dataclass(frozen=True)
@@ -77,7 +91,7 @@ class Multipliers:
 
     def __init__(self, optimum: Optimum) -> None:
         self._optimum, self._freedom = optimum, None
-        self._steepest = max(1.0, float(np.abs(optimum.gradient).max(initial=0)))
+        self._steepest = optimum.steepest
         jacobian, point = optimum.jacobian, optimum.point
         self._values = point.row_multipliers
         if optimum.is_regular:
@@ -94,8 +108,7 @@ class Multipliers:
         # A multiplier must keep the sign of its side.
         sides = np.append(optimum.row_side, optimum.bound_side[at_bound])
         bounds = np.where(sides == 1, 0, -np.inf), np.where(sides == -1, 0, np.inf)
-        sizes = np.abs(optimum.gradient[optimum.gradient != 0])
-        scale = max(1.0, float(np.median(sizes))) if len(sizes) else 1.0
+        scale = max(optimum.least_slope, typical_slope(optimum.gradient))
         self._freedom = freedom = Freedom(values, moves.tocsr(), bounds, space, scale)
         runaway = freedom.can_move & (np.abs(values) > _RUNAWAY * self._steepest)
         self._unsettled = np.isin(freedom.part, freedom.part[runaway])
@@ -113,6 +126,25 @@ class Multipliers:
         figures = sparse.csr_array((priced.factor, (into, priced.rows)), (size, len(values)))
         return self._freedom.ranges(figures) if self._freedom else Ranges(*[figures @ values] * 2)
 
+    def moves_with(self, rows: Array, others: Array) -> Array:
+        """For each of `rows`, whether its multiplier is tied to that of any of the `others`."""
+        if self._freedom is None:
+            return np.zeros(len(rows), dtype=bool)
+        return np.isin(self._freedom.part[rows], self._freedom.part[others])
+
+    def keep_small(self, priced: Priced, beside: Array, others: Array) -> bool:
+        """Bring `priced` as near 0 as they can be, wherever they move together with the rows
+        `beside` but with none of the rows `others`. Returns whether there are any such."""
+        if (freedom := self._freedom) is None:
+            return False
+        parts = np.setdiff1d(freedom.part[beside], freedom.part[others])
+        rows = priced.rows[np.isin(freedom.part[priced.rows], parts)]
+        for stage in (freedom.approach, freedom.even_out):
+            stage(rows, np.zeros(len(rows)), np.ones(len(rows)))
+        freedom.hold(rows)
+        self._unsettled |= np.isin(freedom.part, freedom.part[rows])
+        return bool(len(rows))
+
     def choose(self, wanted: list[tuple[Priced, Ranges]]) -> Point:
         """One set that fits together. Ask for all ranges first, since this narrows them.
 
@@ -126,7 +158,7 @@ class Multipliers:
         first = np.abs(freedom.values[wanted[0][0].rows] * wanted[0][0].factor)
         typical = float(np.median(first)) if len(first) else 0.0
         for priced, ranges in wanted:
-            narrow = _NARROW_RANGE * np.minimum(typical, self._steepest * np.abs(priced.factor))
+            narrow = NARROW_RANGE * np.minimum(typical, self._steepest * np.abs(priced.factor))
             parts = freedom.part[priced.rows]
             moved = np.isin(parts, parts[ranges.width > narrow]) & ~np.isnan(ranges.width)
             low, high = ranges.low[moved], ranges.high[moved]

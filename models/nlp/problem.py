@@ -81,3 +81,7 @@ class Point:
     x: Array
     row_multipliers: Array
     bound_multipliers: Array
+
+    def times_cost(self, factor: float) -> Point:
+        """The same optimum of the problem whose objective is multiplied by `factor`."""
+        return Point(self.x, self.row_multipliers * factor, self.bound_multipliers * factor)

@@ -22,7 +22,7 @@ CLOSE = 0.8
 # Iterates further than this from feasible say little about which rows will bind.
 TRUSTED_INFEASIBILITY = 1.0
 # A row that is only just met must be in too: it can make the multipliers other than unique.
-_TOUCHING = 1 - 1e-6
+_TOUCHING = 1 - 1e-4
 MOST_ROUNDS = 12
 MIN_BARRIER = 1e-4
 PUSH = 1e-4
@@ -65,6 +65,15 @@ class ScreenedSolver:
     def rows(self) -> Array:
         return np.flatnonzero(self._working)
 
+    def for_another(self, problem: Problem) -> ScreenedSolver:
+        """With the same working rows, for a problem that has the same constraints."""
+        solver = ScreenedSolver(problem, self._screened)
+        solver._working = self._working.copy()
+        return solver
+
+    def cost_gradient(self, x: Array) -> Array:
+        return self._watched.gradient(x)
+
     def admit_all(self) -> None:
         self._working[:] = True
 
@@ -97,11 +106,13 @@ class ScreenedSolver:
         left_out = ~self._working[self._screened]
         return bool(left_out.any() and (self._usage(problem, x)[left_out] > _TOUCHING).any())
 
-    def solve_quadratic(self, problem: Problem, scales_cost: bool, effort: Effort) -> Run:
+    def solve_quadratic(
+        self, problem: Problem, scales_cost: bool, effort: Effort, cost_factor: float = 1.0
+    ) -> Run:
         def run(own: Problem, callbacks: Callbacks, *_: object) -> Run:
             return Quadratic.of(own, callbacks).run(scales_cost)
 
-        return self._in_rounds(problem, problem.x_start, run, effort)
+        return self._in_rounds(problem, problem.x_start, run, effort, cost_factor)
 
     def solve(
         self,
@@ -111,8 +122,10 @@ class ScreenedSolver:
         options: Options,
         effort: Effort,
         most_iterations: float = np.inf,
+        cost_factor: float = 1.0,
     ) -> Run:
-        """`most_iterations` is for all rounds together."""
+        """`most_iterations` is for all rounds together. The solver sees the objective times
+        `cost_factor`; the multipliers that go in and come out are those of the problem itself."""
         last_iteration = effort.iterations + most_iterations
         skips = cycle((True, False))  # a look at every limit costs as much as the other callbacks
 
@@ -129,7 +142,7 @@ class ScreenedSolver:
                 scaling = scaling_at(x, own, callbacks, np.isin(self.rows, self._screened))
             return run_solver(solver, own, callbacks, chosen, start, go_on, scaling)
 
-        return self._in_rounds(problem, start, run, effort)
+        return self._in_rounds(problem, start, run, effort, cost_factor)
 
     def _in_rounds(
         self,
@@ -137,6 +150,7 @@ class ScreenedSolver:
         start: Point | Array,
         solve: Callable[[Problem, Callbacks, Point | Array, Options], Run],
         effort: Effort,
+        cost_factor: float,
     ) -> Run:
         restart: Options = {}
         for round_ in range(MOST_ROUNDS + 1):
@@ -147,12 +161,14 @@ class ScreenedSolver:
             callbacks = self.callbacks(problem)
             if isinstance(start, Point):
                 start = replace(start, row_multipliers=start.row_multipliers[rows])
-            run = solve(bounds, callbacks, start, restart)
+                start = start.times_cost(cost_factor)
+            with callbacks.cost_times(cost_factor):
+                run = solve(bounds, callbacks, start, restart)
             effort.iterations += run.iterations
             effort.solver_s += run.solver_s
             multipliers = np.zeros(len(self._working))
             multipliers[rows] = run.point.row_multipliers
-            start = replace(run.point, row_multipliers=multipliers)
+            start = replace(run.point, row_multipliers=multipliers).times_cost(1 / cost_factor)
             if not (
                 run.status == STOPPED or (run.converged and self._is_violated(problem, start.x))
             ):

@@ -12,11 +12,14 @@ from models.nlp.null_space import null_space, product
 from models.nlp.problem import Array, Problem
 
 
-def open_variables(optimum: Optimum, callbacks: Callbacks, rows: Array) -> Freedom | None:
-    """Its values are the variables, then other things. `callbacks` are those of `rows`.
+def open_variables(
+    optimum: Optimum, callbacks: Callbacks, rows: Array, scale: float
+) -> Freedom | None:
+    """Its values are the variables, then other things. `callbacks` are those of `rows`, and
+    `scale` is the size of a typical variable.
 
-    Only what enters everything linearly can be open. An interior-point solver ends in the middle
-    of such a tie, so whatever is at a bound there has to be.
+    Only what enters everything linearly can be open here. Every limit that binds in `optimum`
+    stays binding, so give only those that have a multiplier.
     """
     problem, x = optimum.problem, optimum.point.x
     # Unequal weights, or the curvatures of a lossless line's two ends would cancel.
@@ -39,6 +42,7 @@ def open_variables(optimum: Optimum, callbacks: Callbacks, rows: Array) -> Freed
             np.append(problem.x_upper, problem.row_upper[slack]),
         ),
         space,
+        scale,
     )
 
 

@@ -18,6 +18,7 @@ from models.formulations.coupling import ramp_hours
 from models.formulations.declare import REQUIREMENTS, Limit
 from models.nlp.attempts import Attempt, quadratic_attempt
 from models.nlp.elastic import Elastic
+from models.nlp.magnitudes import Magnitudes
 from models.nlp.problem import Problem
 from models.nlp.screening import Effort, ScreenedSolver
 from models.nlp.solve import SolverChoice, may_skip_pivoting, run_attempt, suits_piqp
@@ -85,6 +86,8 @@ class Doctor:
         self.compiled = program.compiled
         self.problem = program.problem
         self.placed, self.users, self.choice = program.placed, program.users, choice
+        self._magnitudes = Magnitudes(program.network.typical_load_pu)
+        self._noticeable_pu = _NOTICEABLE_PU * self._magnitudes.accuracy
 
     def diagnose(self, start: Array) -> Diagnosis:
         if shortfalls := self._plain_surplus():
@@ -169,7 +172,7 @@ class Doctor:
         screened = np.concatenate([empty, *(f.positions for f in families if f.limit.screened)])
         solver = ScreenedSolver(elastic.problem, screened)
         runs = (
-            run_attempt(solver, elastic.problem, attempt, self.choice, Effort())
+            run_attempt(solver, elastic.problem, attempt, self.choice, Effort(), self._magnitudes)
             for attempt in self._attempts(solver, elastic.problem)
         )
         if (run := next((own for own in runs if own.converged), None)) is None:
@@ -180,7 +183,7 @@ class Doctor:
             for name, part in zip(names, excess, strict=False)
             for s in self._imbalances(name, part)
         ]
-        for at in np.flatnonzero(np.abs(excess[len(names)]) > _NOTICEABLE_PU):
+        for at in np.flatnonzero(np.abs(excess[len(names)]) > self._noticeable_pu):
             name, amount = self.users[1][at], abs(float(excess[len(names)][at]))
             found.append(
                 Shortfall(
@@ -198,7 +201,8 @@ class Doctor:
     def _attempts(self, solver: ScreenedSolver, problem: Problem) -> Iterator[Attempt]:
         if not len(self.compiled.columns("vm")) and suits_piqp(solver, problem, self.choice):
             yield quadratic_attempt(problem, scales_cost=False)  # the weights are in scale
-        options = {"max_iter": 500, "compl_inf_tol": 1e-8, "acceptable_iter": 15}
+        slack = 1e-8 * self._magnitudes.accuracy
+        options = {"max_iter": 500, "compl_inf_tol": slack, "acceptable_iter": 15}
         if may_skip_pivoting(self.choice):
             yield Attempt("elastic", problem.x_start, options | {"max_iter": 150}, pivots=False)
         yield Attempt("elastic", problem.x_start, options)
@@ -207,7 +211,7 @@ class Doctor:
         buses, base_mva = self.network.buses, self.network.base_mva
         unit, prefix = ("MW", "") if name == "p_balance" else ("MVAr", "reactive ")
         for sign, kind, verb in ((1, "deficit", "falls short of"), (-1, "surplus", "exceeds")):
-            affected = np.flatnonzero(sign * excess > _NOTICEABLE_PU)
+            affected = np.flatnonzero(sign * excess > self._noticeable_pu)
             affected = affected[np.argsort(-np.abs(excess[affected]), kind="stable")]
             for island in np.unique(buses["island"][affected]):
                 at = affected[buses["island"][affected] == island]
@@ -227,7 +231,7 @@ class Doctor:
         worst: dict[int, list[Shortfall]] = defaultdict(list)
         for at in np.flatnonzero((excess != 0) & np.isfinite(bound)):
             allowed, needed = family.user_value(np.array([bound[at], bound[at] + excess[at]]))
-            if abs(needed - allowed) > _NOTICEABLE_PU * limit.scale:
+            if abs(needed - allowed) > self._noticeable_pu * limit.scale:
                 worst[int(limit.elements[at])].append(
                     self._shortfall(limit, int(at), float(allowed), float(needed))
                 )
@@ -252,13 +256,13 @@ class Doctor:
         if limit.kind in REQUIREMENTS and needed > allowed:
             remedy = f"at least {_enough(needed)} {unit} is taken"
         elif limit.kind in REQUIREMENTS:
-            is_some = needed > _NOTICEABLE_PU * limit.scale
+            is_some = needed > self._noticeable_pu * limit.scale
             remedy = f"only {_enough(needed, up=False) if is_some else 0} {unit} can be had"
         elif limit.kind == "energy":
             ends = rows["energy_final_mwh"][element], rows["energy_initial_mwh"][element]
             if rows["copy"][element] == network.copies - 1 and not np.isnan(ends).all():
                 name, when = f"energy that storage {id_} must end with", ""
-            if needed < -_NOTICEABLE_PU * limit.scale:
+            if needed < -self._noticeable_pu * limit.scale:
                 remedy = f"it would have to hold {_enough(amount)} {unit} more by then"
         message = f"the {name} is {allowed:.6g} {unit}{when}; {remedy} ({amount:.3g} {unit} short)"
         return Shortfall(limit.kind, id_, float(amount), unit, message)

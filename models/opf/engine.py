@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -14,6 +15,7 @@ from models.formulations.declare import Expression, Model
 from models.network import Network
 from models.nlp.backends import BadOptionError
 from models.nlp.compiler import CompiledModel
+from models.nlp.multipliers import Optimum
 from models.nlp.problem import Point
 from models.nlp.screening import Effort, ScreenedSolver
 from models.nlp.solve import SolverChoice
@@ -26,7 +28,7 @@ from models.opf.preflight import require_clearable
 from models.opf.pricing import priced
 from models.opf.search import Search
 from models.solution import ModelName, Solution
-from scenarios.case.table import Table
+from scenarios.case.table import Array, Table
 from scenarios.errors import InputError, SolverError
 
 
@@ -122,12 +124,15 @@ class Opf:
     def price(self, dispatch: Dispatch) -> Solution:
         """Its timings and iterations are all those since the last prices."""
         with self._phase("price"):
-            solution, point = priced(dispatch)
+            solution, point = priced(dispatch, partial(self._optimum_with_more, dispatch))
             self._model.load_solution(dispatch.program, point)
         effort = {"iterations": self._effort.iterations, "seconds_inside": self._effort.solver_s}
         solution = replace(solution, solver=dispatch.report | effort, timings=self._seconds)
         self._start_counting()
         return solution
+
+    def _optimum_with_more(self, dispatch: Dispatch, added: Array) -> Optimum | None:
+        return self._search(dispatch.program).optimum_with_more(dispatch.optimum.point, added)
 
     def solve(self) -> Solution:
         return self.price(self.dispatch())

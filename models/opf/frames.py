@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from models.formulations.ac import SERIES_EQUATIONS, SERIES_FLOWS
 from models.legs import by_legs
 from models.network import Network
 from models.nlp.compiler import CompiledModel
@@ -46,8 +47,17 @@ def _balanced(network: Network, compiled: CompiledModel, optimum: Optimum) -> Fr
     states = np.concatenate([compiled.columns("va"), compiled.columns("vm")])
     held, each = _held_states(network, compiled, optimum)[: len(states)], np.arange(len(rows) + 1)
     per_mw = 1 / (network.base_mva * np.resize(network.buses["weight"], len(rows)))
-    prices = sparse.csr_array((per_mw, each[:-1], each), (len(rows), len(rows)))
-    return Frame(network, np.arange(len(network.buses)), rows, held, states[~held], prices)
+    short_rows = np.concatenate([compiled.rows(name) for name in SERIES_EQUATIONS])
+    short_flows = [compiled.columns(name)[:-1] for name in SERIES_FLOWS]  # the last is fixed
+    prices = sparse.csr_array((per_mw, each[:-1], each), (len(rows), len(rows) + len(short_rows)))
+    return Frame(
+        network,
+        np.arange(len(network.buses)),
+        np.append(rows, short_rows),
+        np.append(held, np.zeros(len(short_rows), dtype=bool)),
+        np.concatenate([states[~held], *short_flows]),
+        prices,
+    )
 
 
 def _held_states(network: Network, compiled: CompiledModel, optimum: Optimum) -> Array:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from models.formulations.ac import SERIES_EQUATIONS, SERIES_FLOWS
 from models.network import Network
 from models.nlp.callbacks import Callbacks
 from models.nlp.lu import lu_factors
@@ -18,7 +19,7 @@ from models.opf.model import Program
 
 # With fewer, Ipopt is as quick.
 _FEWEST_PERIODS = 12
-_WRONG_SIGN, _SHARED = 1e-7, 1e-12
+_SHARED = 1e-12
 
 
 def batch_of_periods(network: Network) -> Batch | None:
@@ -55,6 +56,11 @@ def variables_of(batch: Batch, program: Program) -> Array:
             x[levels] = -np.inf
             of_row = segments.jacobian_matrix(x)[:, levels].indices
             np.maximum.at(x, levels[of_row], heights)
+    # Each equation of a short branch gives one flow: first at the from ends, then at the to ends.
+    by_end = [columns(name)[:-1].reshape(2, -1)[end] for end in (0, 1) for name in SERIES_FLOWS]
+    for flows, name in zip(by_end, SERIES_EQUATIONS, strict=True):
+        if len(rows := program.compiled.rows(name)):
+            x[flows] -= Callbacks(program.problem.with_rows(rows)).constraints(x)
     return x
 
 
@@ -72,7 +78,9 @@ def point_of(
     with np.errstate(invalid="ignore"):
         row_side = binding_side(callbacks.constraints(x), *bounds, np.zeros(len(rows)), 1.0)
         side = binding_side(x, problem.x_lower, problem.x_upper, np.zeros(len(x)), 1.0)
-    jacobian, limits = callbacks.jacobian_matrix(x), np.flatnonzero(np.abs(row_side) == 1)
+    of_short_branches = np.concatenate([program.compiled.rows(name) for name in SERIES_EQUATIONS])
+    limits = np.flatnonzero((np.abs(row_side) == 1) | np.isin(rows, of_short_branches))
+    jacobian = callbacks.jacobian_matrix(x)
     left_over = -(callbacks.gradient(x) + jacobian.T @ multipliers[rows])
     if len(limits):
         slopes = jacobian[limits][:, side == 0]
@@ -85,7 +93,4 @@ def point_of(
             return None
         multipliers[rows[limits]] = fitted
         left_over -= jacobian[limits].T @ fitted
-    signed = np.append((multipliers[rows] * row_side)[limits], (left_over * side)[side != 2])
-    if (signed < -_WRONG_SIGN * np.abs(prices).max()).any():
-        return None
     return Point(x, multipliers, np.where(side != 0, left_over, 0))

@@ -7,18 +7,21 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
+from scipy import sparse
 
 from models.formulations.reserves import WAYS, required_rows
 from models.legs import state_by_legs
 from models.network import Network
 from models.nlp.freedom import Ranges
-from models.nlp.multipliers import LostAccuracyError, Multipliers, Priced
+from models.nlp.magnitudes import TOUCHING
+from models.nlp.multipliers import NARROW_RANGE, LostAccuracyError, Multipliers, Optimum, Priced
 from models.nlp.problem import Point
 from models.opf.components import Decomposition
 from models.opf.frames import Frame, frame_of
 from models.opf.judge import Dispatch
 from models.opf.limits import binding_limits
 from models.opf.model import Program
+from models.opf.probing import Probes, Resolve, probe
 from models.opf.ranges import ACTIVE, PriceName, is_unique, range_columns, range_warnings
 from models.opf.warnings import dc_line_warnings, network_warnings, shedding_warnings
 from models.powerflow.losses import BalancedLosses
@@ -27,7 +30,7 @@ from models.solution import Losses, Solution
 from scenarios.case.table import Array, Table
 from scenarios.errors import SolverError, listing
 
-_INSIDE_PU = 1e-7
+_EVERYWHERE = "active price at every bus"
 # Times the steepest cost: no market has such a price.
 _ENDLESS_REACTIVE, _ENDLESS = 1e4, 1e6
 
@@ -65,23 +68,24 @@ def _products(program: Program) -> dict[str, _Product]:
     return products
 
 
-def priced(dispatch: Dispatch) -> tuple[Solution, Point]:
+def priced(dispatch: Dispatch, resolve: Resolve) -> tuple[Solution, Point]:
     program, network = dispatch.program, dispatch.program.network
-    products, multipliers = _products(program), Multipliers(dispatch.optimum)
-    ranges = {name: multipliers.ranges(own.priced) for name, own in products.items()}
-    active = ranges["p_balance"]
-    low = np.where(dispatch.can_waste & (active.high > 0), np.maximum(active.low, 0), active.low)
-    ranges["p_balance"] = Ranges(low, active.high)
-    frame = frame_of(network, program.compiled, dispatch.optimum)
-    everywhere = _ranges_everywhere(frame, multipliers, ranges["p_balance"])
+    products = _products(program)
+    prices_at = _Prices(dispatch, dispatch.optimum, products)
+    ranges = prices_at.ranges
+    if probes := prices_at.probes(resolve):
+        exact = ranges["p_balance"]
+        ranges = {name: probes.widened(ranges[name], prices_at.figures(name)) for name in ranges}
+        if probes.raised and (ranges["p_balance"].width > exact.width).any():
+            prices_at = _Prices(dispatch, probes.raised, products)
     try:
-        point = multipliers.choose([(products[name].priced, own) for name, own in ranges.items()])
+        point = prices_at.choose()
     except LostAccuracyError:  # the solver's own are valid, and are checked for size below
-        point = dispatch.optimum.point
-        ranges = {name: _undetermined(own) for name, own in ranges.items()}
-        everywhere = _undetermined(everywhere)
+        point = prices_at.optimum.point
+        ranges = {name: _undetermined(each) for name, each in ranges.items()}
+    frame, everywhere = prices_at.frame, ranges[_EVERYWHERE]
     endless = _without_a_finite_price(products, dispatch, point)
-    optimum = replace(dispatch.optimum, point=point)
+    optimum = replace(prices_at.optimum, point=point)
     prices = {name: own.priced.prices(point) for name, own in products.items()}
     if endless.any():
         prices["q_balance"] = np.where(endless, np.nan, prices["q_balance"])
@@ -124,6 +128,64 @@ def priced(dispatch: Dispatch) -> tuple[Solution, Point]:
     return solution, replace(point, x=dispatch.x)
 
 
+class _Prices:
+    """All the prices that fit one optimum, and their `ranges` by product."""
+
+    def __init__(self, dispatch: Dispatch, optimum: Optimum, products: dict[str, _Product]) -> None:
+        self.optimum, self._products, self._dispatch = optimum, products, dispatch
+        self.frame = frame_of(dispatch.program.network, dispatch.program.compiled, optimum)
+        self._multipliers = Multipliers(optimum)
+        self.ranges = self._ranges_of_products()
+        active = self.ranges["p_balance"]
+        self.ranges[_EVERYWHERE] = _ranges_everywhere(self.frame, self._multipliers, active)
+
+    def _ranges_of_products(self) -> dict[str, Ranges]:
+        ranges = {name: self._multipliers.ranges(p.priced) for name, p in self._products.items()}
+        low, high = ranges["p_balance"].low, ranges["p_balance"].high
+        low = np.where(self._dispatch.can_waste & (high > 0), np.maximum(low, 0), low)
+        return ranges | {"p_balance": Ranges(low, high)}
+
+    def figures(self, name: str) -> sparse.csr_array:
+        """The matrix that takes the rows' multipliers to the prices that have `ranges[name]`."""
+        width = len(self.optimum.point.row_multipliers)
+        if name == _EVERYWHERE:
+            terms = self.frame.prices[: len(self.frame.network.buses)].tocoo()
+            entries = terms.data, (terms.row, self.frame.rows[terms.col])
+            return sparse.csr_array(entries, (terms.shape[0], width))
+        rows, factor = self._products[name].priced.rows, self._products[name].priced.factor
+        return sparse.csr_array((factor, (np.arange(len(rows)), rows)), (len(rows), width))
+
+    def probes(self, resolve: Resolve) -> Probes | None:
+        """Of the prices at which money is settled. An exact range is trusted if it is wide and no
+        AC flow limit shapes it: rounding in such a limit's slopes can cut a range short."""
+        dispatch, chosen = self._dispatch, []
+        if dispatch.sensitivity is None:
+            return None
+        flow_limits = dispatch.program.compiled.rows("flow_limit")
+        narrow = NARROW_RANGE * dispatch.examined.money / dispatch.program.network.typical_load_pu
+        for name in (name for name in self._products if name != "energy_balance"):
+            priced, width = self._products[name].priced, self.ranges[name].width
+            is_doubtful = np.isfinite(width) & self._multipliers.moves_with(
+                priced.rows, flow_limits
+            )
+            chosen.append(priced.rows[is_doubtful | (width <= narrow * np.abs(priced.factor))])
+        rows = np.concatenate(chosen)
+        rows = rows[self.optimum.row_side[rows] != 0]
+        is_active = np.isin(rows, self._products["p_balance"].priced.rows)
+        return probe(dispatch.examined, dispatch.sensitivity, rows, is_active, resolve)
+
+    def choose(self) -> Point:
+        """Where no more power can be had, as with every unit off, a load's value could go into its
+        reactive price as well as its active one. It goes into the active one."""
+        active, ranges = self._products["p_balance"].priced, self.ranges
+        has_no_top, reactive = np.isposinf(ranges["p_balance"].high), self._products["q_balance"]
+        with_top = active.rows[~has_no_top]
+        if self._multipliers.keep_small(reactive.priced, active.rows[has_no_top], with_top):
+            ranges = self._ranges_of_products()
+        wanted = [(product.priced, ranges[name]) for name, product in self._products.items()]
+        return self._multipliers.choose(wanted)
+
+
 def _ranges_everywhere(frame: Frame, multipliers: Multipliers, modelled: Ranges) -> Ranges:
     """Of the active price, also at the places that have no balance of their own."""
     size = len(frame.network.buses)
@@ -146,7 +208,7 @@ def _without_a_finite_price(
     products: dict[str, _Product], dispatch: Dispatch, point: Point
 ) -> Array:
     """The buses whose reactive price has run off. Any other price that has is a failure."""
-    steepest = max(1.0, float(np.abs(dispatch.optimum.gradient).max()))
+    steepest = dispatch.optimum.steepest
     sizes = {
         n: np.abs(point.row_multipliers[p.priced.rows]) / steepest for n, p in products.items()
     }
@@ -183,7 +245,7 @@ def _with_margins(dispatch: Dispatch) -> dict[str, Table]:
     """Who is between its limits."""
     program, x, tables = dispatch.program, dispatch.x, dict(dispatch.tables)
     room = np.minimum(x - program.problem.x_lower, program.problem.x_upper - x)
-    inside = (dispatch.optimum.bound_side == 0) & (room > _INSIDE_PU)
+    inside = (dispatch.optimum.bound_side == 0) & (room > TOUCHING * dispatch.examined.x_sizes)
 
     def is_free(name: str) -> Array:
         free: Array = inside[program.compiled.columns(name)]

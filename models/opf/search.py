@@ -16,6 +16,7 @@ from models.nlp.attempts import (
     warm_attempt,
 )
 from models.nlp.backends import DIVERGED, INFEASIBLE, Run
+from models.nlp.multipliers import Optimum
 from models.nlp.problem import Array, Point
 from models.nlp.screening import Effort, ScreenedSolver
 from models.nlp.solve import SolverChoice, run_attempt, suits_piqp
@@ -36,6 +37,9 @@ class Search:
         self._starts, self._judge = Starts(program, solver), Judge(program, solver, choice, effort)
         self._failures: list[str] = []
         self._latest: Run | None = None
+
+    def optimum_with_more(self, start: Point, added: Array) -> Optimum | None:
+        return self._judge.optimum_with_more(start, added)
 
     def run(self, previous: Point | None) -> Dispatch | Diagnosis:
         problem, diagnosis = self._program.problem, None
@@ -111,21 +115,35 @@ class Search:
         yield plain_attempt(self._starts.plain)
 
     def diagnose(self) -> Diagnosis:
-        return Doctor(self._program, self._choice).diagnose(self._starts.best)
+        return Doctor(self._program, self._choice.without_tolerances()).diagnose(self._starts.best)
 
     def _first_success(self, attempts: Iterable[Attempt]) -> Dispatch | None:
         return next(filter(None, map(self._try, attempts)), None)
 
     def _try(self, attempt: Attempt) -> Dispatch | None:
-        run = run_attempt(self._solver, self._program.problem, attempt, self._choice, self._effort)
-        self._latest = run
-        found: Dispatch | str = run.message
-        if run.status == DIVERGED:
-            found = "the cost falls without end; look for a unit or a bid with no limit"
-        if run.converged:
-            run = replace(run, point=self._newton(run.point.x) or run.point)
-            found = self._judge.of_run(attempt, run)
-        if isinstance(found, Dispatch):
-            return found
-        self._failures.append(f"{attempt.name}: {found}")
+        run, verdict = self._judged(attempt, self._choice)
+        if run.converged and isinstance(verdict, str) and (tolerances := self._choice.tolerances):
+            stated = ", ".join(f"{name}={value}" for name, value in tolerances.items())
+            warning = (
+                f"With {stated} the solver stopped too early: {verdict}. The market was solved "
+                "again with the usual tolerances. Leave those options out."
+            )
+            run, verdict = self._judged(attempt, self._choice.without_tolerances())
+            if isinstance(verdict, Dispatch):
+                program = replace(verdict.program, warnings=(*verdict.program.warnings, warning))
+                verdict = replace(verdict, program=program)
+        if isinstance(verdict, Dispatch):
+            return verdict
+        self._failures.append(f"{attempt.name}: {verdict}")
         return None
+
+    def _judged(self, attempt: Attempt, choice: SolverChoice) -> tuple[Run, Dispatch | str]:
+        problem, magnitudes = self._program.problem, self._judge.magnitudes
+        run = run_attempt(self._solver, problem, attempt, choice, self._effort, magnitudes)
+        self._latest = run
+        if run.status == DIVERGED:
+            return run, "the cost falls without end; look for a unit or a bid with no limit"
+        if not run.converged:
+            return run, run.message
+        polished = replace(run, point=self._newton(run.point.x) or run.point)
+        return run, self._judge.of_run(attempt, polished)

@@ -15,7 +15,7 @@ from scenarios.case.table import Array, divided
 from scenarios.errors import SolverError
 from scenarios.reliability.states import OutageStates
 
-_ROUNDING_MW = 1e-5
+_ROUNDING = 2e-7  # of the largest load
 # What can be spared goes first to the load that values it most.
 _PREFERENCE = 1e-3
 
@@ -31,7 +31,7 @@ def deliverable_mw(case: Case, failed: Array, least_mw: Array, most_mw: Array) -
         ),
     )
     limits = {
-        "p_min_mw": np.maximum(np.minimum(least_mw, most_mw) - _ROUNDING_MW, 0),
+        "p_min_mw": np.maximum(np.minimum(least_mw, most_mw) - _ROUNDING * most_mw.max(), 0),
         "p_mw": np.maximum(most_mw, 0),
     }
     stage = FirstStage(free, OutageStates(failed, np.ones(len(failed)), 1.0))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
@@ -14,6 +14,7 @@ from models.formulations.readout import state_tables
 from models.formulations.welfare import welfare_opf
 from models.network import Network
 from models.nlp.compiler import CompiledModel
+from models.nlp.magnitudes import Magnitudes, cost_factor
 from models.nlp.problem import Problem
 from models.nlp.quadratic import NotSolvedError, Quadratic
 from models.violations import TOLERANCE_PU, largest_violation
@@ -24,8 +25,11 @@ from scenarios.case.table import Array, Table, divided
 from scenarios.errors import SolverError
 from scenarios.reliability.states import OutageStates
 
-# Equal offers share pro rata because each is charged this many $/MWh more at its full size.
-_TIE_BREAK_USD_MWH = 0.001
+# Equal offers share pro rata because each is charged a little more at its full size: this share of
+# the highest offer or bid, of the two sides the lower.
+_TIE_BREAK = 2e-5
+
+_ROUNDING = 1e-9
 
 Variations = Mapping[str, Mapping[str, Array]]
 
@@ -42,6 +46,7 @@ class StateDispatch:
     line_cost: float
     capacity_mw: Array
     probability: Array
+    typical_load_mw: float
 
     @property
     def welfare_by_state(self) -> Array:
@@ -73,8 +78,7 @@ class FirstStage:
         network = self.network({})
         compiled, problem, x, multipliers = self._solved(network, False, objective_only=False)
         balances = compiled.rows("p_balance")
-        typical = max(1.0, float(np.median(np.abs(multipliers[balances]))))
-        optimum = optimum_of(problem, x, multipliers, typical)
+        optimum = optimum_of(problem, x, multipliers, balances, network.typical_load_pu)
         trades = _reaches(network, network.generators, "p_max_mw")
         idle = idle_prices(self._network_as_stated({}), schedule_mw)
         return state_prices(network, optimum, balances, trades, idle)
@@ -103,15 +107,21 @@ class FirstStage:
         # With the schedule given, each MW served saves its interruption cost.
         worth = np.nan_to_num(self._loads["bid_usd_mwh"]) + self._loads["interruption_usd_mwh"]
         given = {
-            "p_mw": np.where(schedule > 1e-7, schedule, 0),
+            "p_mw": np.where(schedule > _ROUNDING * schedule.max(), schedule, 0),
             "bid_usd_mwh": worth,
             "interruption_usd_mwh": 0 * worth,
         }
         return self._clear({"loads": given})
 
     def tie_break(self) -> Variations:
+        highest = (
+            np.abs(Curves.of(table, stem).slope_usd_mwh(np.zeros(len(table)))).max(initial=0)
+            for table, stem in ((self._units, "cost"), (self._loads, "bid"))
+        )
+        charge_usd_mwh = _TIE_BREAK * min(filter(None, highest), default=1.0)
+
         def curvature(table: Table, column: str, size: str, sign: int) -> dict[str, Array]:
-            faint = divided(sign * _TIE_BREAK_USD_MWH, table[size], 0)
+            faint = divided(sign * charge_usd_mwh, table[size], 0)
             return {column: np.where(table[column] == 0, faint, table[column])}
 
         return {
@@ -142,7 +152,7 @@ class FirstStage:
         with PauseGC():
             compiled = CompiledModel(welfare_opf(network, annuity if sizes_lines else None))
             problem, built = compiled.problem(), perf_counter()
-        x, multipliers = _solve(problem, objective_only)
+        x, multipliers = _solve(problem, objective_only, network)
         self.seconds["build"] += built - started
         self.seconds["solve"] += perf_counter() - built
         return compiled, problem, x, multipliers
@@ -186,6 +196,7 @@ class FirstStage:
             float(annuity[annuity > 0] @ capacity_mw[annuity > 0]),
             capacity_mw,
             self._states.probability,
+            network.typical_load_pu * network.base_mva,
         )
 
 
@@ -214,9 +225,15 @@ def money_from_zero(table: Table, stem: str, power_mw: Array) -> Array:
     return money
 
 
-def _solve(problem: Problem, objective_only: bool) -> tuple[Array, Array]:
+def _solve(problem: Problem, objective_only: bool, network: Network) -> tuple[Array, Array]:
+    program = Quadratic.of(problem)
+    # Each state's costs are times its probability, so the steepest tell the size of the money.
+    steepest = np.abs(program.gradient).max(initial=0, keepdims=True)
+    factor = cost_factor(steepest) / Magnitudes(network.typical_load_pu).accuracy
+    program = replace(program, hessian=program.hessian * factor, gradient=program.gradient * factor)
     try:
-        return Quadratic.of(problem).solve(objective_only)
+        x, multipliers = program.solve(objective_only)
+        return x, multipliers / factor
     except NotSolvedError as error:
         raise SolverError(
             f"The first stage found no optimum ({error}), so there are no prices."

@@ -9,6 +9,7 @@ import numpy as np
 from models.network import Network
 from models.nlp.callbacks import Callbacks
 from models.nlp.freedom import Ranges
+from models.nlp.magnitudes import typical_slope
 from models.nlp.multipliers import LostAccuracyError, Multipliers, Optimum, Priced, binding_side
 from models.nlp.null_space import null_space
 from models.nlp.problem import Point, Problem
@@ -16,7 +17,7 @@ from scenarios.case.curves import Curves
 from scenarios.case.table import Array, Table, divided
 from scenarios.errors import SolverError
 
-_SCHEDULED_MW = 1e-3
+_SCHEDULED = 1e-5  # of the largest schedule
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def idle_prices(network: Network, schedule_mw: Array) -> Array:
     the most that a load there would give for a MW of its schedule."""
     units, loads, island = network.generators, network.loads, network.buses["island"]
     units = units.take(units["p_max_mw"] > 0)
-    loads = loads.take(schedule_mw[loads["row"]] > _SCHEDULED_MW)
+    loads = loads.take(schedule_mw[loads["row"]] > _SCHEDULED * schedule_mw.max(initial=0))
     offer, worth = np.full((2, len(island)), np.nan)
     slopes = Curves.of(units, "cost").slope_usd_mwh(np.zeros(len(units)))
     np.fmin.at(offer, island[units["at"]], slopes)
@@ -85,12 +86,17 @@ def _without_settled_rows(optimum: Optimum, states: int) -> Optimum:
     return replace(optimum, row_side=optimum.row_side * may_move)
 
 
-def optimum_of(problem: Problem, x: Array, multipliers: Array, scale: float) -> Optimum:
-    """From a quadratic program's answer. `scale` is the size of a typical multiplier."""
+def optimum_of(
+    problem: Problem, x: Array, multipliers: Array, balances: Array, load_pu: float
+) -> Optimum:
+    """From a quadratic program's answer. `load_pu` is the size of a typical load."""
     callbacks = Callbacks(problem)
     gradient, jacobian = callbacks.gradient(x), callbacks.jacobian_matrix(x)
     point = Point(x, multipliers, -(gradient + jacobian.T @ multipliers))
     rows = callbacks.constraints(x), problem.row_lower, problem.row_upper, multipliers
     bounds = x, problem.x_lower, problem.x_upper, point.bound_multipliers
-    row_side, bound_side = (binding_side(*own, scale) for own in (rows, bounds))
-    return Optimum(problem, point, gradient, jacobian, row_side, bound_side)
+    scale = typical_slope(multipliers[balances])
+    row_side, bound_side = (binding_side(*limits, scale, load_pu) for limits in (rows, bounds))
+    return Optimum(
+        problem, point, gradient, jacobian, row_side, bound_side, least_slope=scale / 1000
+    )

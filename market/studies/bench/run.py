@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from market.clearing.problem import clear
-from market.document import Document, plain
+from market.document import Document, plain, solver_names
 from market.results.benchmark import Benchmark
 from market.results.provenance import versions
 from market.runtime.lifeline import follow_parent, lifeline, starting_workers
@@ -76,6 +76,7 @@ def _solve(
             "objective": result.objective,
             "violation_pu": result.solver["largest_violation_pu"],
             "iterations": result.solver["iterations"],
+            "solver": result.solver["name"],
             "strategy": result.solver["strategy"],
             **{f"{phase}_s": seconds for phase, seconds in result.timings.items()},
             "read_s": read_s,
@@ -151,7 +152,7 @@ def run_benchmark(
         "time_limit_s": time_limit_s,
         "versions": versions(),
     }
-    document = Document(
-        "benchmark", plain({"inputs": inputs, "warnings": warnings}), {"cases": table}
-    )
+    solver = solver_names(row["solver"] for row in rows if "solver" in row)
+    figures = {"inputs": inputs, "solver": solver, "warnings": warnings}
+    document = Document("benchmark", plain(figures), {"cases": table})
     return Benchmark(document, (Path(entry.source) for entry in entries))

@@ -55,6 +55,7 @@ class Chunk:
     values: dict[str, dict[str, Array]]
     refusals: dict[str, str] = field(default_factory=dict)
     warnings: dict[str, None] = field(default_factory=dict)
+    solvers: dict[str, None] = field(default_factory=dict)  # those that cleared single snapshots
 
 
 @cache
@@ -135,10 +136,11 @@ class Job:
             return
         with np.errstate(all="ignore"):
             priced = {name: rule.price_batch(batch) for name, rule in self.rules.items()}  # type: ignore[attr-defined]
-            done = np.all(
-                np.broadcast_arrays(batch.is_optimal, *(own.valid for own in priced.values())),
-                axis=0,
-            )
+            done = batch.is_optimal.copy()
+            for own in priced.values():
+                done &= own.valid
+                if own.flows is not batch.flows:  # the rule has dispatched anew
+                    done &= feeder.is_balanced(batch.conditions, own.flows)
             for name, own in priced.items():
                 output = own.flows.output
                 cost = (
@@ -188,6 +190,7 @@ class Job:
         except SolverError as error:
             chunk.status[row], chunk.reason[row] = "failed", str(error).partition("\n")[0]
         else:
+            chunk.solvers[solution.solver["name"]] = None
             for name, own in found.items():
                 for label, values in own.items():
                     chunk.values[name][label][row] = values

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from market.document import Deferred
+from market.document import Deferred, solver_names
 from market.remarks.slips import naming_slips, slips
 from market.remarks.unused import Run, unused_inputs
 from market.runtime.progress import progress_bar
@@ -105,7 +105,10 @@ def run_pass(
             "total": plan.size,
             **{s: tally.counts[s] for s in ("batch", "solver", "infeasible", "failed")},
         },
-        "solver": {"name": job.choice.name, "options": dict(job.choice.options)},
+        "solver": {
+            "name": solver_names(tally.solvers or ["batch"]),
+            "options": dict(job.choice.options),
+        },
         "uncleared_share": tally.uncleared_share,
         "duration_h": plan.size * plan.times.step_h if plan.times else None,
         "resumed_chunks": len(finished),

@@ -21,6 +21,7 @@ from market.version import VERSION
 from scenarios.errors import InputError
 
 _MANIFEST = "run.json"
+_REMARKS = ("refusals", "warnings", "solvers")
 _FIELDS = {"buses": BUS_FIELDS, "participants": PARTICIPANT_FIELDS, "losses": LOSSES}
 _TABLES = ("snapshots", *_FIELDS)
 _SCENARIO = "scenario, samples or seed"
@@ -135,7 +136,7 @@ class Store:
             f"available_mw:{p.id}": column
             for p, column in zip(job.plan.plants, chunk.available_mw.T, strict=True)
         }
-        remarks = {"remarks": json.dumps({"refusals": chunk.refusals, "warnings": chunk.warnings})}
+        remarks = {"remarks": json.dumps({name: getattr(chunk, name) for name in _REMARKS})}
         # Written last, so that it marks the chunk as finished.
         self._save(
             "snapshots",

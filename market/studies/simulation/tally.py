@@ -91,6 +91,7 @@ class Tally:
         self.counts, self.uncleared_share = Counter[str](), 0.0
         self.refusals: dict[str, str] = {}
         self.warnings: dict[str, None] = {}
+        self.solvers: set[str] = set()
         self._lent: list[Spool] = []
         self._require_space(job.plan.size, rules=1)
 
@@ -108,6 +109,7 @@ class Tally:
         self.counts.update(chunk.status.tolist())
         self.refusals = chunk.refusals | self.refusals
         self.warnings = self.warnings | chunk.warnings
+        self.solvers.update(chunk.solvers)
         self._available.add(chunk.available_mw, chunk.weight, chunk.hour)
         uncleared = np.flatnonzero(chunk.reason != "")
         self.uncleared_share += float(chunk.weight[uncleared].sum())

@@ -132,6 +132,7 @@ class Study:
                 flows = feeder.power_flows(conditions, self._others[row])
                 is_settled = np.zeros(len(row), dtype=bool)
             excess_pu = feeder.excess_pu(conditions, flows)
+            excess_pu[~feeder.is_balanced(conditions, flows)] = np.nan  # as with no power flow
             vm, output = np.abs(flows.voltage), flows.output.real
             cost = generator_costs(self.network.generators, flows.output, True)
             cost += conditions.extra_usd_mwh * output

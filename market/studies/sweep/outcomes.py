@@ -49,6 +49,7 @@ class Outcome:
     currency: str | None = None
     fingerprint: str | None = None
     cleared_as: str = "optimal"
+    solver: str = ""
 
     @property
     def is_cleared(self) -> bool:
@@ -93,6 +94,7 @@ def outcome_of(
         currency=comparison.currency,
         fingerprint=comparison.figures["inputs"]["fingerprint"],
         cleared_as=comparison.figures["status"],
+        solver=lmp["solver"]["name"],
     )
 
 

@@ -9,7 +9,7 @@ from shlex import join
 from typing import Any
 
 from market.clearing.solvers import SolverOptions, choose_solver
-from market.document import Document, plain
+from market.document import Document, plain, solver_names
 from market.pricing.protocol import PricingRule
 from market.pricing.rules import KNOWN_RULES, choose_rules
 from market.results.provenance import versions
@@ -108,7 +108,10 @@ def sweep(
         "rules": [name for name in chosen or KNOWN_RULES if name in tried],
         "currency": currencies.pop() if len(currencies) == 1 else _SEVERAL_CURRENCIES,
         "warnings": sweep_warnings(outcomes),
-        "solver": {"name": choice.name, "options": choice.options},
+        "solver": {
+            "name": solver_names(each.solver for each in cleared),
+            "options": choice.options,
+        },
         "inputs": {
             "source": join(
                 [*(own.word for own in subjects), *_flags(values, settings), *fixed.flags()]

@@ -24,7 +24,7 @@ def benchmark_page(benchmark: Document) -> Page:
     ]
     return Page(
         "Benchmark",
-        f"Solver: {inputs['solver']}",
+        f"Solver: {benchmark.figures.get('solver') or inputs['solver']}",
         [
             f"{np.isin(cases['status'], SOLVED).sum():,} of {len(cases):,} cases were solved.",
             "The gap is relative to PGLib's published objective, or to a commitment's bound.",

@@ -13,7 +13,7 @@ from market.views.report.page import Block, Grid, Headings, Text, facts
 
 def solver_flags(solver: Mapping[str, Any]) -> str:
     """Ipopt needs no flag: it is the default wherever it is installed."""
-    return " --solver pounce" * (solver.get("name") == "pounce") + "".join(
+    return " --solver pounce" * ("pounce" in solver.get("name", "")) + "".join(
         f" --solver-option {quote(f'{name}={value}')}"
         for name, value in solver.get("options", {}).items()
     )

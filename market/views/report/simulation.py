@@ -303,9 +303,10 @@ class _SimulationReport:
         )
         solver = fields.get("solver", {})  # version 0.1.0 saved none
         command += solver_flags(solver)
+        name = solver.get("name") if counts["solver"] else None
         cleared = {
             "Solved as power flows, with optimality verified": f"{counts['batch']:,} snapshots",
-            f"Solved by {solver.get('name', 'the optimiser')}, and checked to 1e-6 p.u.": (
+            f"Solved by {name or 'the optimiser'}, and checked to 1e-6 p.u.": (
                 f"{counts['solver']:,} snapshots"
             ),
             "Not cleared": f"{counts['infeasible']:,} infeasible, {counts['failed']:,} failed",

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from market.document import Document
+from market.document import Document, solver_names
 from market.views.additions import addition_note
 from market.views.baselines import OVER_STATES, with_baselines
 from market.views.commitment import is_committed, paid_uplift, schedule_note
@@ -27,9 +27,7 @@ def show_comparison(comparison: Document) -> None:
     prices = pd.DataFrame(by_rule)[summary.index]
     currency = comparison.currency
     unit = currency if prices.index.nlevels > 1 else f"{currency}/h"
-    solvers = " and ".join(
-        dict.fromkeys(result.figures["solver"]["name"] for result in results.values())
-    )
+    solvers = solver_names(result.figures["solver"]["name"] for result in results.values())
     say(
         heading(
             comparison.figures["case"],

@@ -74,6 +74,9 @@ def clear_batch(feeder: Feeder, conditions: Conditions, start: Array | None = No
         batch = _cleared(feeder, conditions, output, may_step=len(corners) == 2)
         for piece in pairwise(corners) if len(corners) > 2 else ():
             _try_piece(batch, output, *piece)
+        is_balanced = feeder.is_balanced(conditions, batch.flows)
+    batch.is_optimal[:] &= is_balanced
+    batch.is_settled[:] &= is_balanced
     return batch
 
 
@@ -156,6 +159,8 @@ def _dispatch(batch: Batch, controls: Controls, rows: Array) -> None:
         is_near = has_flow & step.is_whole & has_same_limits & (step.size_pu <= _LAST_STEP_PU)
         if is_near.any():
             is_sure = step.is_strict & is_stationary(feeder, conditions, found, step.multipliers)
+            # Losses curve in proportion to the prices. Where those fall to 0, a tie opens.
+            is_sure &= step.least_curvature > np.abs(found.lmp - now.lmp).max(axis=1)
             batch.is_optimal[rows] = is_near & is_sure
         batch.is_settled[rows] = is_near
         goes_on = has_flow & ~batch.is_optimal[rows] & ~(is_near & (step.size_pu <= _NO_STEP_PU))

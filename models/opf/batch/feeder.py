@@ -11,6 +11,7 @@ from models.network import Network
 from models.opf.batch.conditions import BySnapshot, Conditions
 from models.opf.batch.limits import NetworkLimits
 from models.powerflow.batch import BatchFlow
+from models.violations import is_balanced
 from scenarios.case.curves import Curves
 from scenarios.case.table import Array
 
@@ -83,6 +84,11 @@ class Feeder:
         at_source = drawn[:, network.loads["at"] == source].sum(axis=1)
         output[:, self.substation] = outflow[:, source] + at_source - injection[:, source]
         return Flows(voltage, outflow, output, drawn)
+
+    def is_balanced(self, conditions: Conditions, flows: Flows) -> Array:
+        """By the same check as any other answer, which shares no code with the power flow."""
+        added = 0 if conditions.injection is None else conditions.injection
+        return is_balanced(self.network, flows.voltage, flows.output, flows.drawn, added)
 
     def supply_excess_pu(self, conditions: Conditions, flows: Flows) -> Array:
         units, own = self.network.generators, self.substation

@@ -32,6 +32,7 @@ class Step(BySnapshot):
     size_pu: Array
     is_whole: Array  # it meets every limit, as linearised
     is_strict: Array  # at its start: no other dispatch nearby is as good, and no other prices fit
+    least_curvature: Array  # there, in $/MWh for each p.u., along the limits that bind
 
 
 class Controls:
@@ -98,7 +99,9 @@ class Controls:
 
         hessian = self._curvature(conditions, now, multipliers, moves, supply)
         size = 1 + np.abs(price[:, 0])
-        hessian, pull, is_strict = _made_convex(hessian, normals, room, binds, size)
+        hessian, pull, is_strict, least_curvature = _made_convex(
+            hessian, normals, room, binds, size
+        )
         change, found = solve_each(hessian, gradient + pull, normals, room)
         # A limit may be out of reach on the present pieces, or for this linearisation. Then the
         # step may cross corners, and failing that it goes part of the way.
@@ -119,7 +122,7 @@ class Controls:
         output.real[:, self._active], output.imag[:, self._reactive] = active, reactive
         source_pu = sources[:, 0] if self._sources else source_pu
         size_pu = np.where(has_slopes, np.abs(change).max(axis=1), np.nan)
-        return Step(output, source_pu, found, size_pu, is_whole, is_strict)
+        return Step(output, source_pu, found, size_pu, is_whole, is_strict, least_curvature)
 
     def _ranges(self, conditions: Conditions) -> tuple[Array, Array]:
         units, source = self._feeder.network.generators, self._feeder.source_range_pu
@@ -178,9 +181,10 @@ class Controls:
 
 def _made_convex(
     hessian: Array, normals: Array, room: Array, binds: Array, price: Array
-) -> tuple[Array, Array, Array]:
-    """A Hessian that is positive definite, what to add to the gradient with it, and whether the
-    second-order conditions hold strictly, with binding limits that are independent.
+) -> tuple[Array, Array, Array, Array]:
+    """A Hessian that is positive definite; what to add to the gradient with it; whether the
+    second-order conditions hold strictly, with binding limits that are independent; and the least
+    curvature.
 
     A penalty on leaving the limits that bind changes no step that keeps to them.
     """
@@ -204,4 +208,4 @@ def _made_convex(
     )
     least = np.maximum(flat, 1e-12 * np.abs(curvatures).max(axis=1))
     convex = (axes * np.maximum(np.abs(curvatures), least[:, None])[:, None]) @ axes.mT
-    return convex, -stiffness[:, None] * (gap[:, None] @ basis)[:, 0], is_strict
+    return convex, -stiffness[:, None] * (gap[:, None] @ basis)[:, 0], is_strict, curvatures[:, 0]

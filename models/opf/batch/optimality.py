@@ -6,6 +6,7 @@ import numpy as np
 
 from models.opf.batch.conditions import Conditions
 from models.opf.batch.feeder import NUDGE_MW, SUPPLY_DIRECTIONS, Candidate, Feeder
+from models.opf.magnitudes import AC_RESOLUTION
 from scenarios.case.curves import Curves
 from scenarios.case.table import Array
 
@@ -45,15 +46,20 @@ def is_the_only_optimum(feeder: Feeder, conditions: Conditions, found: Candidate
     return is_only
 
 
+def _clearance_pu(feeder: Feeder) -> float:
+    """A single clearing takes a limit that is nearer than this to be met exactly."""
+    return max(_CLEARANCE_PU, AC_RESOLUTION * feeder.network.typical_load_pu)
+
+
 def _limits_hold(
     feeder: Feeder, conditions: Conditions, found: Candidate, multipliers: Array | None
 ) -> Array:
     tightest = feeder.excess_pu(conditions, found.flows)
     if multipliers is None:
-        return tightest < -_CLEARANCE_PU
+        return tightest < -_clearance_pu(feeder)
     excess = feeder.excess_by_limit(conditions, found.flows)
     binds = (multipliers > _CLEAR_MARGIN) & (np.abs(excess) <= _ON_LIMIT_PU)
-    is_slack = (multipliers == 0) & (excess < -_CLEARANCE_PU)
+    is_slack = (multipliers == 0) & (excess < -_clearance_pu(feeder))
     holds: Array = (
         (binds | is_slack).all(axis=1)
         & (tightest <= 10 * _ON_LIMIT_PU)
@@ -63,15 +69,16 @@ def _limits_hold(
 
 
 def _is_content(
-    to_fall: Array, to_rise: Array, room_below: Array, room_above: Array, may_be_level: bool
+    to_fall: Array, to_rise: Array, room_below: Array, room_above: Array, clearance_pu: float | None
 ) -> Array:
-    """What a move in either direction would cost, and how far it could go, in p.u."""
+    """What a move in either direction would cost, and how far it could go, in p.u. With a
+    clearance, a control that is so far from its bounds may cost nothing to move."""
     content: Array = ((room_below <= 0) | (to_fall > _CLEAR_MARGIN)) & (
         (room_above <= 0) | (to_rise > _CLEAR_MARGIN)
     )
-    if may_be_level:
+    if clearance_pu:
         is_level = np.maximum(np.abs(to_fall), np.abs(to_rise)) <= _LEVEL_USD_MWH
-        content |= is_level & (np.minimum(room_below, room_above) > _CLEARANCE_PU)
+        content |= is_level & (np.minimum(room_below, room_above) > clearance_pu)
     return content
 
 
@@ -79,6 +86,7 @@ def _units_are_content(
     feeder: Feeder, conditions: Conditions, found: Candidate, may_be_level: bool
 ) -> Array:
     units, per_mw = feeder.network.generators, 1 / feeder.network.base_mva
+    clearance_pu = _clearance_pu(feeder) if may_be_level else None
     price, output = found.lmp[:, units["at"]], found.flows.output
     content = np.ones(output.shape, dtype=bool)
     for part, low, high in (
@@ -87,7 +95,7 @@ def _units_are_content(
     ):
         costs = part(price - found.slope_below), part(found.slope_above - price)
         rooms = (part(output) - low) * per_mw, (high - part(output)) * per_mw
-        content &= _is_content(*costs, *rooms, may_be_level)
+        content &= _is_content(*costs, *rooms, clearance_pu)
     return np.asarray(content[:, feeder.is_other].all(axis=1))
 
 
@@ -124,4 +132,5 @@ def _source_is_content(
     if multipliers is not None and (own := multipliers[:, len(SUPPLY_DIRECTIONS) :]).any():
         slope += (feeder.limits.pull(voltage, own) * voltage).real.sum(axis=1)
     rooms = np.round([vm[:, feeder.flow.source] - low, high - vm[:, feeder.flow.source]], 14)
-    return _is_content(-slope, slope, rooms[0], rooms[1], multipliers is not None)
+    clearance_pu = None if multipliers is None else _CLEARANCE_PU
+    return _is_content(-slope, slope, rooms[0], rooms[1], clearance_pu)

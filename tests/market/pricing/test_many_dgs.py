@@ -51,7 +51,7 @@ def test_that_check_rejects_the_least_cost_dispatch():
         (FEEDERS[1], "profit-share", 1e3, 1e-3),
         (FEEDERS[1], "average-loss", 1e-3, 1e-3),
         (FEEDERS[2], "profit-share", 1, 1e3),
-        (FEEDERS[2], "average-loss", 1e3, 1e3),
+        (FEEDERS[2], "average-loss", 1, 1e-3),
     ],
 )
 def test_no_price_or_bill_depends_on_order_names_or_units(feeder, rule, power, money):

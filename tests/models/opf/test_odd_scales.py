@@ -57,6 +57,15 @@ def test_a_users_constraint_is_not_carried_to_another_base_power():
         problem.update(case.replace(base_mva=10))
 
 
+def test_a_small_market_keeps_its_base_power_for_a_users_constraints():
+    units = [{"bus": bus, "p_max_mw": 0.2, "cost_usd_mwh": 10 * bus} for bus in (1, 2)]
+    problem = market.formulate(two_buses(0.1, generators=units), model="dc")
+    problem.clear()
+    problem.model.cap = Constraint(expr=problem.model.pg["G1"] <= 0.0004)
+    assert problem.model.base_mva == 100
+    assert problem.clear().generators["p_mw"].tolist() == pytest.approx([0.04, 0.06])
+
+
 def test_a_small_lossless_store_is_not_said_to_waste_energy():
     ramps = {"ramp_up_mw_h": 0.1, "ramp_down_mw_h": 0.1, "p_initial_mw": 0.1}
     units = [

@@ -15,8 +15,12 @@ from scenarios.reliability.adequacy import Adequacy, generation_adequacy
 from scenarios.reliability.firm_load import firm_mw
 from scenarios.reliability.states import OutageStates
 
-_LOST_MW = 1e-3
+_LOST = 2e-5  # of a typical load: less is rounding
 _STATES_AT_ONCE = 200
+
+
+def _least_loss_mw(network: Network) -> float:
+    return _LOST * network.typical_load_pu * network.base_mva
 
 
 def _capacity_mw(network: Network, states: OutageStates) -> Array:
@@ -36,14 +40,14 @@ def unserved_mw(
     schedule at any price. The rest of what a bidder goes without is its own choice."""
     taken = dispatch.demand_mw
     wanted = wanted_mw(network, dispatch, is_fixed)
-    short = wanted - taken
-    has_spare = _capacity_mw(network, states) > dispatch.output_mw.sum(axis=1) + _LOST_MW
-    may_have_chosen = np.flatnonzero(has_spare & (short[:, ~is_fixed] > _LOST_MW).any(axis=1))
+    short, least_mw = wanted - taken, _least_loss_mw(network)
+    has_spare = _capacity_mw(network, states) > dispatch.output_mw.sum(axis=1) + least_mw
+    may_have_chosen = np.flatnonzero(has_spare & (short[:, ~is_fixed] > least_mw).any(axis=1))
     for start in range(0, len(may_have_chosen), _STATES_AT_ONCE):
         rows = np.append(0, may_have_chosen[start : start + _STATES_AT_ONCE])
         most = np.where(is_fixed, taken[rows], wanted)
         short[rows] = wanted - deliverable_mw(case, states.failed[rows], taken[rows], most)
-    return np.where(short > _LOST_MW, short, 0.0)
+    return np.where(short > least_mw, short, 0.0)
 
 
 def wanted_mw(network: Network, dispatch: StateDispatch, is_fixed: Array) -> Array:
@@ -92,13 +96,14 @@ def indices(
         network.generators["p_max_mw"],
         *map(with_total, (wanted, unserved)),
     )
-    alone = generation_adequacy(sizes_mw, unit_chances, wanted[:1], hours_per_year, _LOST_MW)
-    enough_mw = wanted[:1] - _LOST_MW - len(sizes_mw) * alone.rounding_mw
+    least_mw = _least_loss_mw(network)
+    alone = generation_adequacy(sizes_mw, unit_chances, wanted[:1], hours_per_year, least_mw)
+    enough_mw = wanted[:1] - least_mw - len(sizes_mw) * alone.rounding_mw
 
     capacity, lost = _capacity_mw(network, states)[:, None], (unserved > 0) * 1.0
     lacking_mw = np.maximum(wanted[0] - capacity, 0)
     of_units = unserved * np.minimum(divided(lacking_mw, unserved[:, :1], 0), 1)
-    has_load = (wanted > _LOST_MW) * 1.0
+    has_load = (wanted > least_mw) * 1.0
     lolp = _index(states, alone.lolp, lost, lost * (capacity < enough_mw), has_load, has_load)
     worst_mw = np.minimum(wanted, unserved[:, 0].max() or np.inf)
     mean_mw = _index(states, alone.eens_mwh / hours_per_year, unserved, of_units, wanted, worst_mw)

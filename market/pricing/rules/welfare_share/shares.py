@@ -10,7 +10,7 @@ from models.network import Network
 from models.welfare.first_stage import StateDispatch, money_from_zero
 from scenarios.case.table import Array, divided
 
-ACTIVE_MW = 1e-5
+_ACTIVE = 2e-7  # of a typical load: less is no trade
 _WELFARE_ACCURACY = 1e-6
 
 
@@ -30,7 +30,8 @@ class Expectations:
             dispatch.probability @ values
             for values in (dispatch.output_mw, dispatch.cost, dispatch.demand_mw, dispatch.benefit)
         )
-        sells, buys = sold > ACTIVE_MW, bought > ACTIVE_MW
+        least_mw = _ACTIVE * dispatch.typical_load_mw
+        sells, buys = sold > least_mw, bought > least_mw
         if not (sells.any() and buys.any()):
             sells[:], buys[:] = False, False
         return cls(sold * sells, cost * sells, bought * buys, benefit * buys, dispatch.line_cost)
@@ -71,7 +72,8 @@ def usage_factors(network: Network, dispatch: StateDispatch) -> Array:
     taken -= network.by_bus(network.generators["at"], dispatch.output_mw)
     passing = abs(network.incidence).T @ (dispatch.probability @ np.abs(dispatch.flow_mw))
     imported = dispatch.probability @ np.maximum(taken, 0)
-    return np.where(imported > ACTIVE_MW, imported / np.maximum(passing, ACTIVE_MW), 0.0)
+    least_mw = _ACTIVE * dispatch.typical_load_mw
+    return np.where(imported > least_mw, imported / np.maximum(passing, least_mw), 0.0)
 
 
 def _in_proportion(weights: Array, otherwise: Array, noise: float = 0.0) -> Array:
