@@ -42,10 +42,12 @@ benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python -m benchmarks.dc
 	$(BIN)/python -m benchmarks.three_phase
 	$(BIN)/python -m benchmarks.commitment
+	$(BIN)/python -m benchmarks.ac_commitment
 	$(BIN)/python -m benchmarks.waiting
 	$(BIN)/python benchmarks/snapshots.py
 	$(BIN)/python benchmarks/reliability.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/profit_share.py
 	$(BIN)/python benchmarks/year_of_bills.py
 
 clean:

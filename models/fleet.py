@@ -175,14 +175,20 @@ class Fleet:
         return np.where(self.was_on, self.periods(self.first["min_up_h"] - on_before_h), 0)
 
     @cached_property
+    def is_ramping_down(self) -> Array:
+        """By period and unit: whether its output before the horizon is too high to be off yet."""
+        fallen_mw = np.cumsum(self.ramp_mw["down"], axis=0)
+        may_leave = self.first["shutdown_max_mw"] - self.first["p_min_mw"]
+        before_mw = np.vstack([np.zeros_like(fallen_mw[:1]), fallen_mw[:-1]])
+        reach_mw = before_mw + np.minimum(may_leave, self.ramp_mw["down"])
+        return np.asarray(self.was_on & (self.above_before > reach_mw + self.rounding_mw))
+
+    @cached_property
     def status_bounds(self) -> tuple[Array, Array]:
         first, period = self.first, np.arange(len(self.rows))[:, None]
         stays_on = period < self.up_time_left
         stays_off = ~self.was_on & (period < self.periods(first["min_down_h"] - self.off_before_h))
-        may_leave = np.minimum(
-            first["shutdown_max_mw"] - first["p_min_mw"], self.ramp_mw["down"][0]
-        )
-        stays_on[0] |= self.was_on & (self.above_before > may_leave + self.rounding_mw)
+        stays_on[0] |= self.is_ramping_down[0]
         stays_on &= ~np.logical_or.accumulate(self.is_out)
         trips = self.is_out & ~np.vstack([~self.was_on, self.is_out[:-1]])
         stays_off |= first["must_run"] & (

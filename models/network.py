@@ -290,6 +290,14 @@ def _working_base_mva(case: Case, for_user: bool) -> float:
     sizes_mw = np.abs(loads["p_mw"][loads["in_service"]])
     typical_mw = sizes_mw[sizes_mw > 0].mean() if sizes_mw.any() else case.base_mva
     fitting_mva = float(10.0 ** np.clip(np.ceil(np.log10(typical_mw * 3)), -6, 7))
+    if not for_user and fitting_mva > case.base_mva and sizes_mw.any():
+        # The smallest load, or rating, must not drown in the solver's tolerances.
+        least_mw = min(sizes_mw[sizes_mw > 0].min(), branches["rating_mva"].min(initial=np.inf))
+        fitting_mva = float(
+            np.clip(
+                10.0 ** np.ceil(np.log10(max(least_mw, 1e-9) * 1e5)), case.base_mva, fitting_mva
+            )
+        )
     shortest_pu = np.hypot(branches["r_pu"], branches["x_pu"]).min(initial=np.inf)
     if for_user or shortest_pu * fitting_mva / case.base_mva < _SHORTEST_PU:
         most_loads, fitting_mva = 3000, float(np.clip(fitting_mva, 1e-3, 1e5))

@@ -144,7 +144,8 @@ def three_phase(keys, path):
 
     (source,) = (row["bus"] for row in keys["buses"] if row["is_reference"])
     ohm = 100**2 / keys["base_mva"]
-    stiff = " ".join(f"{part}={1e-4 * ohm}" for part in ("r1", "x1", "r0", "x0"))
+    source_ohm = min(row["x_pu"] for row in keys["branches"]) * ohm / 100
+    stiff = " ".join(f"{part}={source_ohm}" for part in ("r1", "x1", "r0", "x0"))
     lines = [f"new circuit.t bus1={name(source)} basekv=100 pu=1.02 {stiff}"]
     for row in keys["branches"]:
         r, x = (row["r_pu"] + row["x_pu"] / 10) * ohm, row["x_pu"] * ohm

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from market.pricing.protocol import Outcome
-from market.pricing.settlement import ROLES, Settlement
+from market.pricing.settlement import ROLES, Columns, Settlement
 from models.commitment.commitment import Commitment
 from models.commitment.opportunity import lost_opportunity
 from models.formulations.reserves import WAYS, required_rows
@@ -38,7 +38,7 @@ def uplift_table(solution: Solution, outcome: Outcome, settlement: Settlement) -
         profit = _over_horizon(network, money[name]["profit"] + charged)
         first, most_usd = rows.take(rows["copy"] == 0), lost[name]
         if name == "generators":
-            most_usd = most_usd + _further_losses_covered(solution, money[name]["price_q"])
+            most_usd = most_usd + _further_losses_covered(solution, money[name])
         parts.append(
             Table({"id": first.ids}).with_columns(
                 role=role,
@@ -64,11 +64,11 @@ def _over_horizon(network: Network, by_row: Array) -> Array:
     return np.asarray(by_row.reshape(network.copies, -1).sum(axis=0))
 
 
-def _further_losses_covered(solution: Solution, price_q: Array) -> Array:
+def _further_losses_covered(solution: Solution, money: Columns) -> Array:
     """By generator: what make-whole may cover beyond the lost opportunity in active power.
 
-    That is all, for a unit that the minimum time of an earlier start holds on. On the AC network it
-    is what a unit loses on reactive power that it would not have had to give.
+    That is what a unit loses in the periods in which the minimum time of an earlier start holds it
+    on. On the AC network it is also what it loses on reactive power that it need not have given.
     """
     assert isinstance(solution.commitment, Commitment)
     fleet, network = solution.commitment.fleet, solution.network
@@ -77,15 +77,17 @@ def _further_losses_covered(solution: Solution, price_q: Array) -> Array:
         cost = Curves.of(units, "q_cost")
         least_mvar = np.clip(0, units["q_min_mvar"], units["q_max_mvar"])
         profit, least_profit = (
-            np.nan_to_num(price_q) * q_mvar - cost.value_usd_h(q_mvar)
+            np.nan_to_num(money["price_q"]) * q_mvar - cost.value_usd_h(q_mvar)
             for q_mvar in (solution.tables["generators"]["q_mvar"], least_mvar)
         )
-        may_be_off = fleet.rows[~fleet.status_bounds[0]]
+        may_be_off = fleet.rows[~(fleet.status_bounds[0] | fleet.is_ramping_down)]
         least_profit[may_be_off] = least_profit[may_be_off].clip(0)
         covered_usd = (least_profit - profit).clip(0) * units["weight"]
-    is_held_on = (fleet.up_time_left > 0) & ~fleet.first["must_run"] & ~fleet.is_out[0]
-    covered_usd[fleet.rows[0, is_held_on]] = np.inf
-    return _over_horizon(network, covered_usd)
+    is_held_on = np.arange(network.copies)[:, None] < fleet.up_time_left
+    is_held_on &= fleet.status_bounds[0] & ~fleet.first["must_run"] & ~fleet.is_ramping_down
+    loss_usd = np.zeros(len(units))
+    loss_usd[fleet.rows[is_held_on]] = -money["profit"][fleet.rows[is_held_on]]
+    return _over_horizon(network, covered_usd) + _over_horizon(network, loss_usd).clip(0)
 
 
 def _islands(solution: Solution) -> Iterator[tuple[Array, Array]]:

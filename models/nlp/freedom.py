@@ -50,7 +50,7 @@ class Freedom:
         space: NullSpace,
         scale: float = 1.0,
     ) -> None:
-        self.values, self._scale, self._work_left = values.copy(), scale, MOST_WORK
+        self.values, self.scale, self._work_left = values.copy(), scale, MOST_WORK
         self._lower, self._upper = np.minimum(bounds[0], values), np.maximum(bounds[1], values)
         self._moves, self._ties, self._probes = moves, space.ties, space.probes
         entries = sparse.vstack([moves, space.ties]).tocoo()
@@ -69,7 +69,7 @@ class Freedom:
 
     def _room(self, rows: Array) -> tuple[Array, Array]:
         low, high = ((end[rows] - self.values[rows]) for end in (self._lower, self._upper))
-        return low / self._scale, high / self._scale
+        return low / self.scale, high / self.scale
 
     def _conditions(self, rows: Array, ties: Array) -> tuple[sparse.csr_array, Array, Array]:
         """On t: the bounds of the values `rows`, then the `ties`."""
@@ -85,7 +85,7 @@ class Freedom:
         if len(touched):
             reach += self._reach_together(slopes, np.unique(touched))
         reach[:, np.isnan(reach).any(axis=0)] = np.nan
-        return Ranges(*(figures @ self.values + self._scale * reach))
+        return Ranges(*(figures @ self.values + self.scale * reach))
 
     def _reach_alone(self, slopes: sparse.csc_array, columns: Array) -> Array:
         """Down and up, along the directions that share no bound with another."""
@@ -163,7 +163,7 @@ class Freedom:
         return columns, bounded, (matrix[:, columns], lower, upper)
 
     def _step(self, columns: Array, step: Array) -> None:
-        moved = self.values + self._scale * (self._moves[:, columns] @ step)
+        moved = self.values + self.scale * (self._moves[:, columns] @ step)
         self.values = np.clip(moved, self._lower, self._upper)
 
     def approach(
@@ -188,7 +188,7 @@ class Freedom:
         columns, bounded, (matrix, lower, upper) = self._around(rows)
         slopes, either = self._moves[rows][:, columns], np.flatnonzero(sides == 0)
         # A value that may lie on either side has an excess and a shortfall, each at its weight.
-        gap = (targets - self.values[rows])[either] / self._scale
+        gap = (targets - self.values[rows])[either] / self.scale
         one = sparse.eye_array(len(either))
         whole = sparse.block_array([[matrix, None, None], [slopes[either], -one, one]])
         floor = np.append(np.full(len(columns), -np.inf), np.zeros(2 * len(either)))
@@ -211,7 +211,7 @@ class Freedom:
     def even_out(self, rows: Array, targets: Array, weights: Array) -> None:
         """Make the weighted sum of the squared distances least. Unlike a corner of a linear
         program, that is one point, whatever the order of the rows."""
-        gap = (self.values[rows] - targets) / self._scale
+        gap = (self.values[rows] - targets) / self.scale
         is_open = self.is_open[rows]
         is_open &= np.isin(self.part[rows], self.part[rows[is_open & (np.abs(gap) > _SAME)]])
         if not is_open.any():

@@ -16,6 +16,7 @@ KKT_TOLERANCE = 1e-6
 # A slack times its multiplier may be this many times what we ask of the solver, plus this share of
 # a typical price times a typical quantity.
 _SOLVER_MARGIN, _COMPLEMENTARITY = 10.0, 1e-8
+_RANGES = 1000
 _LEAST_SLOPE = 1e-3  # times a typical price
 _NO_PRICE = 1e-5  # times the objective's typical slope
 
@@ -73,15 +74,24 @@ def examine(
     x_sizes = np.broadcast_to(magnitudes.variables, len(x))
     # A row in very small units is always near its bound.
     row_sizes = np.clip(slopes @ x_sizes, 1e-12 * magnitudes.quantity, magnitudes.rows)
-    bounds = _Limits(x, problem.x_lower, problem.x_upper, point.bound_multipliers, x_sizes)
+    x_ranges, row_ranges = magnitudes.ranges
+    bounds = _Limits(
+        x, problem.x_lower, problem.x_upper, point.bound_multipliers, x_sizes, x_ranges
+    )
     of_rows = _Limits(
-        values, problem.row_lower, problem.row_upper, point.row_multipliers, row_sizes
+        values, problem.row_lower, problem.row_upper, point.row_multipliers, row_sizes, row_ranges
     )
     terms = price + slopes.T @ np.abs(point.row_multipliers) * 1e-4
     stationarity = float(np.max(np.abs(pull + point.bound_multipliers) / terms))
     allowed = _SOLVER_MARGIN * magnitudes.complementarity(problem) / magnitudes.cost_factor
     with np.errstate(invalid="ignore"):
-        excess = max(limits.excess(magnitudes.accuracy) for limits in (bounds, of_rows))
+        # A small limit is also held to a share of its own range. An equation has none.
+        least_sizes = np.where(
+            row_ranges > 0,
+            np.minimum(_RANGES * row_ranges, magnitudes.accuracy),
+            magnitudes.accuracy,
+        )
+        excess = max(bounds.excess(magnitudes.accuracy), of_rows.excess(least_sizes))
         gap = max(limits.complementarity(magnitudes.accuracy) for limits in (bounds, of_rows))
         optimum, strict = (
             Optimum(
@@ -119,8 +129,9 @@ class _Limits:
     upper: Array
     multipliers: Array
     sizes: Array
+    ranges: Array | float
 
-    def excess(self, least_size: float) -> float:
+    def excess(self, least_size: Array | float) -> float:
         excess = np.maximum(self.lower - self.values, self.values - self.upper)
         return float(np.nanmax(excess / np.maximum(least_size, np.abs(self.values)), initial=0))
 
@@ -134,4 +145,5 @@ class _Limits:
 
     def sides(self, money: float, resolution: Array | float) -> Array:
         limits = self.values, self.lower, self.upper, self.multipliers
-        return binding_side(*limits, money / self.sizes, self.sizes, resolution)
+        sizes = np.where(self.ranges > 0, np.minimum(self.sizes, self.ranges), self.sizes)
+        return binding_side(*limits, money / self.sizes, sizes, resolution)

@@ -129,7 +129,7 @@ def run_attempt(
     slackness = {"compl_inf_tol": slack, "acceptable_compl_inf_tol": 3 * slack}
     options = {**_ALWAYS, **slackness, **attempt.options, **own}
     options |= {name: float(options[name]) * magnitudes.accuracy for name in _IN_UNITS_OF_THE_ROWS}
-    options["bound_relax_factor"] = float(options["bound_relax_factor"]) * magnitudes.accuracy**2
+    options["bound_relax_factor"] = magnitudes.relaxation(float(options["bound_relax_factor"]))
     options |= choice.options
     is_limited = "mu_oracle" in own and "max_iter" not in choice.options
     most_iterations = _MOST_BOLD_ITERATIONS if is_limited else np.inf

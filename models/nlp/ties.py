@@ -31,7 +31,9 @@ def open_variables(
     space = null_space((entries.col, entries.row, entries.data), usable, optimum.row_side != 0)
     if space is None:
         return None
-    slack = _rows_that_hold(problem, np.diff(space.moves.indptr) > 0)
+    can_move = np.diff(space.moves.indptr) > 0
+    scale = min(scale, float((problem.x_upper - problem.x_lower)[can_move].max()))
+    slack = _rows_that_hold(problem, can_move)
     slack = slack[optimum.row_side[slack] == 0]
     others = Callbacks(problem.with_rows(slack))
     return Freedom(

@@ -22,24 +22,27 @@ def magnitudes_of(program: Program, gradient: Array) -> Magnitudes:
         is_power[span] = name not in _VOLTAGES
     is_power_row = np.ones(len(problem.row_lower), dtype=bool)
     is_power_row[np.append(compiled.rows("angle_limit"), program.users[0])] = False
-    variables, rows = (np.where(mask, load_pu, 1.0) for mask in (is_power, is_power_row))
-    row_ranges = problem.row_upper - problem.row_lower
+    usual_variables, usual_rows = (
+        np.where(mask, load_pu, 1.0) for mask in (is_power, is_power_row)
+    )
+    row_ranges, least_squared_limit = problem.row_upper - problem.row_lower, np.inf
     for family in program.placed:
         if family.limit.squared and not family.is_bound:
             at, rating = family.positions, np.sqrt(np.abs(problem.row_upper[family.positions]))
-            rows[at] *= 2 * np.where(np.isfinite(rating) & (rating > 0), rating, load_pu)
-            row_ranges[at] = 2 * rating**2
+            rating = np.where(np.isfinite(rating) & (rating > 0), rating, load_pu)
+            usual_rows[at], row_ranges[at] = 2 * rating * load_pu, 2 * rating**2
+            least_squared_limit = min(least_squared_limit, float(rating.min(initial=np.inf)) ** 2)
     share = AC_RESOLUTION if program.name == "ac" else TOUCHING
-
-    def resolution(holds_power: Array, ranges: Array, sizes: Array) -> Array:
-        """It is finer for a unit or a line that is small beside the loads."""
-        finer = np.maximum(share * np.minimum(ranges / sizes, 1), TOUCHING)
-        return np.where(holds_power, finer, TOUCHING)
-
-    resolutions = (
-        resolution(is_power, problem.x_upper - problem.x_lower, variables),
-        resolution(is_power_row, row_ranges, rows),
-    )
     return Magnitudes(
-        load_pu, variables, rows, resolutions, typical_slope(gradient), cost_factor(gradient)
+        load_pu,
+        usual_variables,
+        usual_rows,
+        (np.where(is_power, share, TOUCHING), np.where(is_power_row, share, TOUCHING)),
+        (
+            np.where(is_power, problem.x_upper - problem.x_lower, np.inf),
+            np.where(is_power_row, row_ranges, np.inf),
+        ),
+        typical_slope(gradient),
+        cost_factor(gradient),
+        least_squared_limit,
     )

@@ -63,7 +63,7 @@ def _shares(program: Program) -> _Shares:
     unlimited = np.full(len(hours), all_load.mean())
     unlimited[columns("pg")] = all_load[network.generators["copy"]]
     size = np.where(
-        np.isfinite(upper - lower), np.maximum(upper - lower, 1e-6 * load_pu), unlimited
+        np.isfinite(upper - lower), np.maximum(upper - lower, 1e-9 * load_pu), unlimited
     )
     rest, inward = np.where(np.isfinite(lower), lower, 0.0), np.isfinite(lower) * 1.0
     shed = columns("pd")[loads["sheddable"]]
@@ -80,7 +80,7 @@ def least_that_serves(program: Program, freedom: Freedom) -> Array:
     freedom.approach(idle, np.zeros(len(idle)), shares.hours[idle])
     # Aiming beyond the bound changes no share, and makes the solver end exactly on it.
     targets = shares.rest - shares.inward * shares.size
-    weights = shares.hours / shares.size * program.network.typical_load_pu
+    weights = shares.hours / shares.size * freedom.scale
     freedom.even_out(shared, targets[shared], weights[shared])
     return freedom.values[: len(shares.hours)]
 

@@ -29,7 +29,7 @@ from scenarios.reliability.states import OutageStates
 # the highest offer or bid, of the two sides the lower.
 _TIE_BREAK = 2e-5
 
-_ROUNDING = 1e-9
+_ROUNDING = 2e-9  # of the largest load
 
 Variations = Mapping[str, Mapping[str, Array]]
 
@@ -107,7 +107,7 @@ class FirstStage:
         # With the schedule given, each MW served saves its interruption cost.
         worth = np.nan_to_num(self._loads["bid_usd_mwh"]) + self._loads["interruption_usd_mwh"]
         given = {
-            "p_mw": np.where(schedule > _ROUNDING * schedule.max(), schedule, 0),
+            "p_mw": np.where(schedule > _ROUNDING * self._loads["p_mw"].max(), schedule, 0),
             "bid_usd_mwh": worth,
             "interruption_usd_mwh": 0 * worth,
         }

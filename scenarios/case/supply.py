@@ -35,9 +35,13 @@ def reference_buses(buses: Table, island: Array, units: Table, at: Array, size_m
     """Of each island: the marked one, or else a substation's, or else that with most capacity."""
     capacity = np.bincount(at, np.maximum(size_mw, 0), len(buses))
     has_substation = np.bincount(at, is_marked(units), len(buses)) > 0
-    # Identifiers settle a tie, so that the order of the rows never does.
+    # The generators' identifiers settle a tie, so that neither the order of the rows nor the names
+    # of the buses do. Only among buses without a generator do their own names.
+    by_unit = np.full(len(buses), len(units))
+    np.minimum.at(by_unit, at, np.unique(units.ids.astype(str), return_inverse=True)[1])
     by_name = np.unique(buses.ids.astype(str), return_inverse=True)[1]
-    order = np.lexsort((by_name, -capacity, ~has_substation, ~buses["is_reference"], island))
+    ranks = by_name, by_unit, -capacity, ~has_substation, ~buses["is_reference"], island
+    order = np.lexsort(ranks)
     first: Array = order[np.unique(island[order], return_index=True)[1]]
     return first
 

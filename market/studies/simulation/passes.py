@@ -106,7 +106,9 @@ def run_pass(
             **{s: tally.counts[s] for s in ("batch", "solver", "infeasible", "failed")},
         },
         "solver": {
-            "name": solver_names(tally.solvers or ["batch"]),
+            "name": solver_names(
+                tally.solvers or [job.choice.name if job.choice.is_stated else "batch"]
+            ),
             "options": dict(job.choice.options),
         },
         "uncleared_share": tally.uncleared_share,

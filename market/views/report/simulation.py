@@ -303,7 +303,7 @@ class _SimulationReport:
         )
         solver = fields.get("solver", {})  # version 0.1.0 saved none
         command += solver_flags(solver)
-        name = solver.get("name") if counts["solver"] else None
+        name = None if solver.get("name") == "batch" else solver.get("name")
         cleared = {
             "Solved as power flows, with optimality verified": f"{counts['batch']:,} snapshots",
             f"Solved by {name or 'the optimiser'}, and checked to 1e-6 p.u.": (

@@ -20,7 +20,7 @@ def show_simulation(simulation: Document) -> None:
     counts = simulation.figures["snapshots"]
     summary, left_out = simulation.frame("summary"), figures["uncleared_share"]
     solver = figures.get("solver", {}).get("name", "the solver")  # version 0.1.0 saved none
-    solver = solver if counts["solver"] else "the solver"
+    solver = "the solver" if solver == "batch" else solver
     say(
         f"{short(figures['case'], 32)}: {counts['total']:,} snapshots, {figures['method']} "
         f"({figures['seconds']:.2f} s)",
@@ -136,7 +136,10 @@ def show_benchmark(benchmark: Document) -> None:
         return "-" if np.isnan(value) else f"{value:.0e}"
 
     bound = ", or a commitment's bound" * bool("bound" in cases and cases["bound"].notna().any())
-    by = f" by {solvers}" if (solvers := benchmark.figures.get("solver")) else ""
+    # Earlier results hold only the solver asked for. Others took a commitment or the DC model.
+    inputs = benchmark.figures["inputs"]
+    asked = inputs["solver"] if not bound and inputs["model"] != "dc" else ""
+    by = f" by {solvers}" if (solvers := benchmark.figures.get("solver", asked)) else ""
     phases = ("read_s", "build_s", "solve_s", "price_s", "total_s")
     show_grid(
         ["case", "status", "objective", "gap", "violation", "steps", *phases, "MB"],

@@ -65,3 +65,20 @@ def assert_invariant(kind, seed, folder, units):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_same_market_written_another_way(kind, seed, tmp_path):
     assert_invariant(kind, seed, tmp_path, np.roll(np.array(UNITS, object), 2 * seed, 0)[:2])
+
+
+@pytest.mark.parametrize("names", [(1, 2), (2, 1), ("b", "a")])
+def test_names_do_not_choose_the_reference_among_buses_of_equal_capacity(names):
+    units = [
+        {"id": id_, "bus": bus, "p_max_mw": 100, "cost_usd_mwh": offer}
+        for id_, bus, offer in zip(("east", "west"), names, (10, 50), strict=True)
+    ]
+    case = market.Case(
+        buses=[{"bus": bus} for bus in names],
+        branches=[{"from_bus": names[0], "to_bus": names[1], "x_pu": 0.1, "rating_mva": 50}],
+        generators=units,
+        loads=[{"bus": names[1], "p_mw": 100}],
+    )
+    assert market.clear(case, "uniform", model="dc").settlement["load_payments"] == pytest.approx(
+        1000
+    )

@@ -123,3 +123,29 @@ def test_uplift_that_no_load_can_pay_is_named():
 def test_a_bid_that_the_charge_turns_into_a_loser_is_named():
     loads = [{"bus": 2, "p_mw": 10}, {"id": "mill", "bus": 2, "p_mw": 20, "bid_usd_mwh": 25}]
     assert said(cleared([STARTER], loads), "pay more than they bid: mill (900.00")
+
+
+@pytest.mark.parametrize(
+    ("model", "cells", "make_whole"),
+    [
+        ("dc", {"on_before_h": 1, "min_up_h": 2}, 0),
+        ("ac", {"q_cost_usd_h": 300}, 0),
+        # It could stop after one hour at 10 MW, and is held on for two more, at a loss of 40 $/MWh.
+        ("dc", {"on_before_h": 1, "min_up_h": 4, "p_initial_mw": 30, "ramp_down_mw_h": 15}, 800),
+    ],
+)
+def test_a_slow_ramp_earns_nothing_from_a_minimum_time_or_a_reactive_cost(model, cells, make_whole):
+    unit = {"bus": 1, "q_min_mvar": -50, "q_max_mvar": 50}
+    slow = {"id": "slow", "p_min_mw": 10, "p_max_mw": 100, "cost_usd_mwh": 50}
+    slow |= {"p_initial_mw": 100, "ramp_down_mw_h": 10}
+    case = market.Case(
+        buses=[{"bus": 1}],
+        generators=[
+            unit | {"id": "cheap", "p_max_mw": 200, "cost_usd_mwh": 10},
+            unit | slow | cells,
+        ],
+        loads=[{"bus": 1, "p_mw": 100}],
+        horizon={"load_pu": [1] * 4},
+    )
+    uplift = market.clear(case, model=model, commit=True).table("uplift")
+    assert uplift.loc["slow", "make_whole"] == pytest.approx(make_whole, abs=1e-3)

@@ -294,6 +294,9 @@ SETTINGS = {
 }
 
 DEAR, WAS_OFF = {"generators.cost_usd_h": 500}, {"generators.off_before_h": 1}
+# It stays off, and would gain by running at the price that this leaves.
+ALL_OR_NOTHING = {"generators.p_min_mw": 100, "generators.cost_usd_mwh": 12}
+ALL_OR_NOTHING["generators.cost_usd_mw2h"] = 0
 COMMITMENT = {
     "generators.must_run": Entry(True, DEAR),
     "generators.min_up_h": Entry(3, DEAR | {"generators.on_before_h": 1}),
@@ -305,11 +308,13 @@ COMMITMENT = {
     "generators.shutdown_usd": Entry(50, DEAR),
     "generators.startup_max_mw": Entry(5, WAS_OFF),
     "generators.shutdown_max_mw": Entry(5, DEAR | {"generators.p_initial_mw": 30}),
-    "settings.uplift": Entry("lost-opportunity", DEAR | {"generators.must_run": True}),
+    "settings.uplift": Entry("lost-opportunity", ALL_OR_NOTHING),
 }
 COMMITS = {"settings.commit": Entry(True, DEAR)}
-# They tell only in a longer search, as the tests of commitment show, and are else named.
-SEARCH = {"settings.gap": 0.1, "settings.time_limit_s": 9}
+# It tells only in a longer search, as the tests of commitment show, and is else named.
+SEARCH = {"settings.gap": 0.1}
+# It bounds every clearing, and tells only when it is reached.
+TIME_LIMIT = "settings.time_limit_s"
 
 DAY = [0.5 + hour / 48 for hour in range(24)]
 WEATHER = pd.DataFrame(

@@ -25,6 +25,7 @@ from tests.market.remarks.stated_inputs import (
     SETTINGS,
     SIMULATION,
     THREE_PHASE,
+    TIME_LIMIT,
     base_keys,
 )
 
@@ -66,7 +67,7 @@ def test_every_column_and_key_is_walked():
     columns = {f"{table}.{name}" for table, own in TABLES.items() for name in own}
     keys = {key for name, section in SECTIONS.items() for key in keys_of(section, name)}
     walked = {name for entries, _ in WALKS for name in entries}
-    assert {*LABELS, *THREE_PHASE, *SEARCH, *walked} == columns | keys
+    assert {*LABELS, *THREE_PHASE, *SEARCH, TIME_LIMIT, *walked} == columns | keys
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -213,6 +214,11 @@ def test_what_needs_three_phases_is_named_on_a_balanced_network(name):
 @pytest.mark.parametrize("name", SEARCH)
 def test_the_limits_of_a_search_are_named_where_there_is_none(name):
     assert name.partition(".")[2] in called_idle(outcome("dc", {name: SEARCH[name]}, "", ())[1])
+
+
+def test_a_time_limit_counts_without_a_search():
+    with pytest.raises(market.SolverError, match="time_limit_s=1e-09"):
+        outcome("ac", {TIME_LIMIT: 1e-9}, "", ())
 
 
 @pytest.mark.parametrize("name", LABELS)

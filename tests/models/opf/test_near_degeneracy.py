@@ -134,3 +134,35 @@ def test_with_no_unit_running_the_price_is_the_value_of_lost_load(q_mvar, commit
     )
     buses = market.clear(case).buses
     np.testing.assert_allclose(buses[["lmp_p", "lmp_q"]], [[1000, 0]] * 2, atol=1e-3)
+
+
+def beside_a_city(city_mw, village_mw, units, model, line):
+    """A village at bus 3, with its `units` as (size in villages, offer), behind `line` or alone."""
+    local = [
+        {"id": f"local{at}", "bus": 3, "p_max_mw": size * village_mw, "cost_usd_mwh": offer}
+        | {"q_min_mvar": -village_mw, "q_max_mvar": village_mw}
+        for at, (size, offer) in enumerate(units)
+    ]
+    plant = {"bus": 1, "p_max_mw": 2 * city_mw, "cost_usd_mwh": 20}
+    return market.Case(
+        buses=[{"bus": bus, "is_reference": bus == 1} for bus in (1, 2, 3)],
+        branches=[{"from_bus": 1, "to_bus": 2, "x_pu": 0.001}]
+        + ([{"from_bus": 2, "to_bus": 3, "x_pu": 0.1, **line}] if line else []),
+        generators=[plant | {"q_min_mvar": -city_mw, "q_max_mvar": city_mw}, *local],
+        loads=[{"bus": 2, "p_mw": city_mw}, {"bus": 3, "p_mw": village_mw}],
+        settings={"model": model},
+    )
+
+
+@pytest.mark.parametrize("model", ["ac", "dc"])
+@pytest.mark.parametrize(("city_mw", "village_mw"), [(100, 0.001), (10_000, 0.01)])
+def test_a_village_is_priced_and_shared_as_if_no_city_were_near(city_mw, village_mw, model):
+    half = {"rating_mva": village_mw / 2}
+    behind = market.clear(beside_a_city(city_mw, village_mw, [(2, 300)], model, half))
+    assert behind.buses.loc[3, RANGE].tolist() == pytest.approx([300] * 3, abs=0.01)
+    assert behind.branches["loading"].iloc[1] == pytest.approx(1, abs=1e-3)
+    alone = market.clear(beside_a_city(city_mw, village_mw, [(2, 70), (2, 300)], model, None))
+    assert alone.buses.loc[3, RANGE].tolist() == pytest.approx([70] * 3, abs=0.01)
+    tied = market.clear(beside_a_city(city_mw, village_mw, [(1, 0), (3, 0)], model, half))
+    shares = tied.generators["p_mw"].iloc[1:] / village_mw
+    assert shares.tolist() == pytest.approx([0.375, 1.125], abs=1e-3)
