@@ -4,6 +4,7 @@ it follows their mean price."""
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from market.pricing.rules.profit_share.island import Island, Members
 from market.pricing.rules.profit_share.merit_order import UNLIMITED, Blocks, polynomials
 from market.pricing.rules.profit_share.scales import LEAST_MARGIN, price_scale
 from market.pricing.rules.profit_share.sharing import is_dg
+from market.pricing.rules.profit_share.ties import nearest_best_output, preferred_mw
 from scenarios.case.curves import Curves
 from scenarios.case.table import Array
 
@@ -37,12 +39,20 @@ class Dgs:
         )
         self.ids, self.island_of = units.ids, network.buses["island"][at]
         self.gamma, self.size_mw = gamma[at], feeder.size_mw[at]
-        self._scale = price_scale(network, gamma, feeder.cleared.tables["loads"]["p_mw"])[at]
+        load_mw = feeder.cleared.tables["loads"]["p_mw"]
+        self._scale = price_scale(network, gamma, load_mw)[at]
+        self._margin = LEAST_MARGIN * self._scale
         self._blocks = Blocks.of(Curves.of(units, "cost"), *self._limits("p_min_mw", "p_max_mw"))
         cleared = (self._shares > 0) @ feeder.cleared.power("generators")
         self.cleared: Array = np.clip(cleared.real, units["p_min_mw"], units["p_max_mw"]) + 1j * (
             np.clip(cleared.imag, units["q_min_mvar"], units["q_max_mvar"])
         )
+        far_mw = UNLIMITED * feeder.size_mw[rows["at"]]
+        ends = (np.clip(rows[end], -far_mw, far_mw) for end in ("p_min_mw", "p_max_mw"))
+        best_output = partial(Curves.of(rows, "cost").best_output, *ends)
+        cleared_mw = feeder.cleared.power("generators").real
+        by_leg = preferred_mw(network, best_output, gamma, cleared_mw, load_mw)
+        self._preferred_mw = (self._shares > 0) @ by_leg
 
     def _limits(self, *columns: str) -> list[Array]:
         far = UNLIMITED * self.size_mw
@@ -61,7 +71,9 @@ class Dgs:
 
     def best_output(self, price: Array) -> Array:
         """Complex, within the units' own limits."""
-        p_mw = self._blocks.best_output(price - LEAST_MARGIN * self._scale)
+        p_mw = nearest_best_output(
+            self._blocks.best_output, price, self._margin, self._preferred_mw
+        )
         output: Array = p_mw + 1j * self.cleared.imag
         return output
 
@@ -86,7 +98,7 @@ class Dgs:
 
     def _scaled_blocks(self, units: Array, size_mw: float, scale_usd_mwh: float) -> Blocks:
         """Of active and then reactive power, per power scale and price scale."""
-        active = self._blocks.take(units)
+        active = self._blocks.favouring(self._preferred_mw, self.gamma, self._margin).take(units)
         powers = np.arange(active.costs.coefficients.shape[1])
         reactive = np.zeros((len(units), len(powers)))
         reactive[:, 1] = -_REACTIVE_COST * self.cleared.imag[units] / size_mw

@@ -5,12 +5,14 @@
 3. From there, solve for all its outputs together, at the rule's prices, by Newton's method.
 
 Where a price jumps, step 3 holds the cause fixed: which DGs run, and which of the rule's formulas
-applies. It revises those whenever the outputs have settled. If each formula leads to outputs at
-which the other applies, the trust region closes on the switch between them.
+applies. It revises those whenever the outputs settle, go in circles, or stay where the other
+formula applies. If each formula leads to outputs at which the other applies, the trust region
+closes on the switch between them.
 """
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -31,6 +33,10 @@ MOST_PAPER_STEPS, CLOSING_IN = 25, 0.5
 # Of the power scale: the paper's steps end once no DG would move further.
 LAST_PAPER_STEP = 5e-8
 _MOST_STEPS, _MOST_STEPS_UNREVISED, _MOST_RETREATS = 600, 100, 30
+# Progress is judged over this many steps. They close in if they are this part of those before.
+_WINDOW, _SHORTER = 16, 0.9
+# A search ends when its revisions have led this often to the same running DGs and formula.
+_MOST_RETURNS = 8
 # Of the price scale: a DG whose price is further from its marginal cost has not settled.
 _PRICE_TOLERANCE = 1e-5
 _ON_SWITCH = 1e-5
@@ -146,12 +152,23 @@ def _newton(
     return flow, steps
 
 
+def _circles(path: list[Array]) -> bool:
+    """Whether the latest outputs neither lead anywhere nor close in."""
+    if len(path) <= 2 * _WINDOW:
+        return False
+    earlier, latest = np.split(np.abs(np.diff(path[-2 * _WINDOW - 1 :], axis=0)).max(axis=1), 2)
+    headway = np.abs(path[-1] - path[-_WINDOW - 1]).max()
+    return bool(headway < latest.sum() / 4 and latest.max() > _SHORTER * earlier.max())
+
+
 class _Search:
     """One island's way through steps 2 and 3."""
 
     def __init__(self, island: Island) -> None:
         self.island, self.is_done = island, False
-        self._count, self._steps = len(island.is_paid), 0
+        self._count, self._steps_past_switch = len(island.is_paid), 0
+        self._path = [island.output]  # since the last revision
+        self._revisions: Counter[tuple[bytes, bool, bool]] = Counter()
         self._at_rules_prices, self._is_first, self._formula_changes = False, True, 0
         self._switch = np.nan
         # By formula, first or not: the units' prices when it was last taken.
@@ -165,6 +182,12 @@ class _Search:
     def _is_on_switch(self) -> bool:
         return self._follows_switch and abs(self._switch) <= _ON_SWITCH
 
+    @property
+    def _is_past_switch(self) -> bool:
+        """Whether the formula in use is not the one that applies."""
+        has_formula = self._at_rules_prices and not np.isnan(self._switch)
+        return has_formula and self._is_first != (self._switch > 0)
+
     def takes_first_formula(self, switch: float) -> bool:
         """For the next step, which starts where the rule's `switch` has this value."""
         self._switch = switch
@@ -177,16 +200,23 @@ class _Search:
         return self.island.output[: self._count] > TRACE
 
     def advance(self, model: LinearModel) -> None:
-        island, self._steps = self.island, self._steps + 1
+        island = self.island
         start, has_settled = island.output, island.step(model)
         self._prices[self._is_first] = island.price[: self._count] + LEAST_MARGIN
-        if not has_settled and self._steps < _MOST_STEPS_UNREVISED:
+        self._path.append(island.output)
+        self._steps_past_switch = self._steps_past_switch + 1 if self._is_past_switch else 0
+        is_overdue = len(self._path) > _MOST_STEPS_UNREVISED or self._steps_past_switch > _WINDOW
+        if not (has_settled or is_overdue or _circles(self._path)):
             return
-        self._steps = 0
+        self._path, self._steps_past_switch = [island.output], 0
+        state = island.is_paid.tobytes(), self._is_first, self._follows_switch
+        self._revisions[state] += self._at_rules_prices
         if not self._at_rules_prices:
             self._at_rules_prices, self._is_first = True, not self._switch <= 0
             island.regroup(self._runs)
-        elif not (self._revise_running() or self._revise_formula()):
+        elif self._revisions[state] > _MOST_RETURNS or not (
+            self._revise_running() or self._revise_formula()
+        ):
             self.is_done = True
             if self._is_on_switch:  # the last step may have crossed it
                 island.output = start
@@ -211,7 +241,7 @@ class _Search:
         if self._follows_switch:
             # End on the first formula's side, so that rounding does not pick the prices.
             return self._is_on_switch and not self._is_first
-        if np.isnan(self._switch) or self._is_first == (self._switch > 0):
+        if not self._is_past_switch:
             return False
         self._is_first, self._formula_changes = not self._is_first, self._formula_changes + 1
         self.island.restart()
@@ -223,6 +253,10 @@ class _Search:
         if not (self.is_done and island.multipliers_hold):
             return np.zeros(self._count, dtype=bool), np.ones(self._count, dtype=bool)
         is_off_price = np.maximum(*self._gains(price / members.scale_usd_mwh)) > _PRICE_TOLERANCE
+        # A DG that would be paid its cost if it ran is kept off by a limit, and not by a jump.
+        covers_cost = island.price[: self._count] >= island.marginal_costs()[1][: self._count]
+        is_limited = island.congestion[: self._count] > _PRICE_TOLERANCE
+        is_off_price &= ~(~self._runs & covers_cost & is_limited)
         meets_load = np.abs(net_mw[members.buses]) <= TRACE * members.size_mw
         is_at_jump = ~self._runs | (members.legs @ meets_load > 0)
         if self._is_on_switch:

@@ -29,6 +29,12 @@ _WIDEST_RADIUS = 0.25
 _HIGHEST_PRICE, _HIGHEST_MULTIPLIER = 1e3, 1e5
 _LEAST_DAMPING, _MOST_DAMPING = 1e-9, 1e9
 _LIMITS_AT_ONCE, _MET, _NO_EFFECT, _NO_POOL = 10, 1e-11, 1e-8, 1e-12
+# After a shorter step, the linearised limits are more exact than a new power flow, whose rounding
+# is large beside a short line. Chasing that rounding would never end.
+_LINEAR_STEP = 1e-5
+# Only a jump in price, larger than this, narrows the trust region below the least smooth radius.
+# In a narrower one, rounding would decide the limits' multipliers.
+_LEAST_JUMP, _LEAST_SMOOTH_RADIUS = 1e-6, 1e-7
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Island:
     def __init__(self, number: int, members: Members, output: Array) -> None:
         self.number, self.members, self.output = number, members, output
         self._multipliers: Array | None = None
+        self._predicted_excess: Array | None = None
         self._side = np.ones(len(members.buses))  # of its pole, that each bus's divisor is on
         # By output, in the last step: its price, and what the limits took off that.
         self.price, self.congestion = np.zeros((2, len(output)))
@@ -81,6 +88,7 @@ class Island:
     def restart(self) -> None:
         self._radius = np.full(len(self.leaders), _WIDEST_RADIUS)
         self._last_step = np.zeros(len(self.leaders))
+        self._is_at_jump = np.zeros(len(self.leaders), dtype=bool)
         self._curvature = Curvature(len(self.leaders))
         self._damping = _LEAST_DAMPING
 
@@ -106,26 +114,31 @@ class Island:
             return True
         order, group = self._merit_order(), self._group[blocks.owner]
         price, matrix, down, up = self._prices(model, order, group)
+        jumped = np.abs(price - self.price[self.leaders]) > _LEAST_JUMP
         self.price = np.append(price, 0)[self._group]
         down, up = np.minimum(down, self._radius), np.minimum(up, self._radius)
         region = order.within(*(order.moved(group, np.append(end, 0)) for end in (-down, up)))
         step = self._solve(model, region, group, price, matrix)
         self.output = blocks.output(region.moved(group, np.append(step, 0)))
-        self._adapt_radius(step)
-        return bool(np.abs(step).max() <= SETTLED)
+        self._adapt_radius(step, jumped)
+        is_smooth = ~(self._is_at_jump | jumped)
+        return bool((np.abs(step) <= np.where(is_smooth, 2 * _LEAST_SMOOTH_RADIUS, SETTLED)).all())
 
     def retreat(self, output: Array) -> None:
         """Go half of the way back to `output`, where a step has left the power flow's reach."""
+        self._predicted_excess = None
         self.output, self._last_step = (self.output + output) / 2, self._last_step / 2
         self._radius = np.minimum(self._radius, max(np.abs(self._last_step).max(initial=0), TRACE))
 
-    def _adapt_radius(self, step: Array) -> None:
+    def _adapt_radius(self, step: Array, jumped: Array) -> None:
         """A group that turns back without closing in is bisected, which also finds a jump."""
         turn, size = step * self._last_step, np.abs(step)
         swings = (turn < 0) & (size > np.abs(self._last_step) / 2) & (size > SETTLED / 10)
         presses_on = (turn >= 0) & (size > 0.99 * self._radius)
         wider = np.minimum(1.5 * self._radius, _WIDEST_RADIUS)
-        self._radius = np.where(swings, size / 2, np.where(presses_on, wider, self._radius))
+        self._is_at_jump = np.where(swings, jumped, self._is_at_jump)
+        narrower = np.maximum(size / 2, np.where(jumped, 0, _LEAST_SMOOTH_RADIUS))
+        self._radius = np.where(swings, narrower, np.where(presses_on, wider, self._radius))
         self._last_step = step
 
     def _prices(
@@ -181,7 +194,10 @@ class Island:
         slopes = model.excess_slopes[:count, rows].T
         norm = np.abs(slopes).max(axis=1)
         norm = np.where(norm > _NO_EFFECT, norm, np.inf)
-        slopes, excess = slopes / norm[:, None], model.excess[rows] / norm
+        unscaled_excess = self._predicted_excess
+        if unscaled_excess is None:
+            unscaled_excess = model.excess[rows]
+        slopes, excess = slopes / norm[:, None], unscaled_excess / norm
         last = np.zeros(len(rows)) if self._multipliers is None else self._multipliers
         included = last > 0
         unscaled = model.excess_slopes[:count, rows], model.turn_slopes[:count, rows]
@@ -211,6 +227,8 @@ class Island:
         self._multipliers = np.zeros(len(rows))
         self._multipliers[included] = multipliers
         self.congestion = np.append(self._multipliers @ slopes, 0)[self._group]
+        is_short = np.abs(step).max() <= _LINEAR_STEP
+        self._predicted_excess = unscaled_excess + step @ unscaled[0] if is_short else None
         return step
 
 

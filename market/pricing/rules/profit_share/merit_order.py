@@ -59,6 +59,24 @@ class Blocks:
             self.origin[owners],
         )
 
+    def favouring(self, output: Array, price: Array, margin: Array) -> Blocks:
+        """A flat block within `margin` of `price` is cut at its owner's `output`. The part below
+        gets cheaper by three margins: one that prices are lowered by, one for the faint slope of
+        `linearised`, and one to spare. The arguments are by owner."""
+        point, margin = self.filled(output), margin[self.owner]
+        gaps = [self.costs.slope_usd_mwh(end) - price[self.owner] for end in (self.low, self.high)]
+        is_tied = (np.abs(gaps).max(axis=0) <= margin) & (point > self.low)
+        is_cut = is_tied & (point < self.high)
+        coefficients = self.costs.coefficients.copy()
+        coefficients[:, 1] -= 3 * margin * is_tied
+        return Blocks(
+            np.append(self.owner, self.owner[is_cut]),
+            np.append(self.low, point[is_cut]),
+            np.append(np.where(is_cut, point, self.high), self.high[is_cut]),
+            polynomials(np.vstack([coefficients, self.costs.coefficients[is_cut]])),
+            self.origin,
+        )
+
     def filled(self, output: Array) -> Array:
         """By block: the point of it that is nearest to its owner's output."""
         point: Array = np.clip(output[self.owner], self.low, self.high)

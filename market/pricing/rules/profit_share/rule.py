@@ -29,6 +29,7 @@ from market.pricing.rules.profit_share.sharing import (
     saving_tariff,
     share_saving,
 )
+from market.pricing.rules.profit_share.ties import nearest_best_output, preferred_mw
 from market.pricing.settlement import dispatch_cost
 from models.formulations.coupling import ramped_rows
 from models.network import Network
@@ -122,11 +123,14 @@ class ProfitShare:
         margin = LEAST_MARGIN * price_scale(network, gamma, load_mw)[:, network.generators["at"]]
         settled_mw = LAST_PAPER_STEP * power_scale(network, load_mw)[:, 0]
 
+        def best_output(price: Array) -> Array:
+            net_price = np.nan_to_num(price - conditions.extra_usd_mwh)
+            return feeder.offers.best_output(conditions.lowest_mw, conditions.highest_mw, net_price)
+
+        preferred = preferred_mw(network, best_output, gamma, batch.flows.output.real, load_mw)
+
         def response(price: Array) -> Array:
-            bounds = np.where(dg, conditions.lowest_mw, 0), np.where(dg, conditions.highest_mw, 0)
-            return feeder.offers.best_output(
-                *bounds, np.nan_to_num(price - margin - conditions.extra_usd_mwh)
-            )
+            return np.where(dg, nearest_best_output(best_output, price, margin, preferred), 0)
 
         cleared, loss_shares = batch.flows, LossShares(network)
         source_pu = np.abs(cleared.voltage[:, feeder.flow.source])

@@ -13,7 +13,7 @@ from models.network import Network
 from scenarios.case.curves import Curves
 from scenarios.case.table import Array, divided
 
-# Of the price scale. A DG needs this much above its cost to run, or rounding would decide a tie.
+# Of the price scale. A DG is indifferent to a price this near its cost, so rounding decides no tie.
 LEAST_MARGIN = 2.5e-8
 # Of the power scale. A smaller output, net demand or move counts as none.
 TRACE = 1e-8

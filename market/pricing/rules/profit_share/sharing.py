@@ -97,16 +97,16 @@ def _weights(
 def saving_tariff(
     network: Network, gamma: Array, before: Array, trial: Trial, is_first: Array
 ) -> Tariff:
-    """The DGs' prices of `share_saving`. A saving is divided by weight where `is_first`, and by
-    output elsewhere."""
+    """The DGs' prices of `share_saving`. A saving is divided by weight where `is_first` and the
+    weights allow it, and by output elsewhere."""
     total, saved_mw = network.island_total, network.island_total(before - trial.after)
     consumer = _consumed_mw(network, before, trial.load_mw) > 0
     weight = _weights(network, before, trial.after, consumer, _has_share(network, before, consumer))
     net, gross = total(weight * trial.has_dg), total(np.abs(weight) * trial.has_dg)
     pool = network.settings.dg_share * gamma * saved_mw * (total(trial.has_dg * 1.0) > 0)
-    by_weight = is_first & (saved_mw >= 0)
-    # The floor acts only beyond the switch, where the search may pass but does not end.
-    part = divided(weight, np.maximum(net, _LEAST_NET_WEIGHT / 2 * gross), 0)
+    # The first formula is carried only a little way past the switch, as it has a pole at net = 0.
+    by_weight = is_first & (saved_mw >= 0) & (net >= _LEAST_NET_WEIGHT / 2 * gross)
+    part = divided(weight, net, 0)
     return Tariff(
         base_usd_mwh=gamma + ~by_weight * divided(pool, total(trial.dg_mw), 0),
         pool_usd_h=by_weight * pool * part,
