@@ -87,7 +87,9 @@ def _further_losses_covered(solution: Solution, money: Columns) -> Array:
     is_held_on &= fleet.status_bounds[0] & ~fleet.first["must_run"] & ~fleet.is_ramping_down
     loss_usd = np.zeros(len(units))
     loss_usd[fleet.rows[is_held_on]] = -money["profit"][fleet.rows[is_held_on]]
-    return _over_horizon(network, covered_usd) + _over_horizon(network, loss_usd).clip(0)
+    return np.asarray(
+        _over_horizon(network, covered_usd) + _over_horizon(network, loss_usd).clip(0)
+    )
 
 
 def _islands(solution: Solution) -> Iterator[tuple[Array, Array]]:
