@@ -9,6 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from market.document import Document
+from market.pricing.all_in import with_all_in_prices
 from market.pricing.legs import by_participant
 from market.pricing.protocol import Clearing, Outcome, PricingRule
 from market.pricing.settlement import Settlement, checked_outcome, settle
@@ -34,6 +35,7 @@ _REPEATED = {
 }
 _RANGE_COLUMNS = ("lmp_is_unique", "lmp_low", "lmp_high", "lmp_range_is_known")
 _BUS_COLUMNS = ("vm_pu", "va_deg", "lmp_p", "lmp_q", *COMPONENTS, *_RANGE_COLUMNS)
+_FURTHER_BUS_COLUMNS = ("unbalance", "load_response")  # not every dispatch has these
 _LIMIT_COLUMNS = ("limit", "kind", "element", "value", "unit", "shadow_price", "component")
 
 
@@ -54,6 +56,10 @@ def price_by(rule: PricingRule, clearing: Clearing) -> Document:
         require_certificate(solution, outcome, totals)
     else:
         losers = loser_warnings(network, settlement.trades(solution), money_unit)
+    tables |= with_all_in_prices(case, rule.name, tables, network.hours, totals["surplus"])
+    if not case.tariff.is_left_out:
+        totals["network_charge"] = float(tables["loads"]["network_charge"].sum())
+        totals["required_revenue"] = case.tariff.required_usd(network.duration_h)
     timings = {phase: solution.timings[phase] for phase in ("build", "solve", "price")}
     # The clearing is solved inside the first rule that reads it. Other time is the rule's.
     spent_s = clearing.waited_s - waited_s if clearing.waited_s else sum(timings.values())
@@ -120,7 +126,9 @@ def _tables(solution: Solution, outcome: Outcome, settlement: Settlement) -> dic
     for name, repeated in _REPEATED.items():
         state = solution.tables[name]
         if name == "buses":
-            state = state.select(["bus", *_BUS_COLUMNS, *["unbalance"] * bool(network.wiring)])
+            state = state.select(
+                ["bus", *_BUS_COLUMNS, *(n for n in _FURTHER_BUS_COLUMNS if n in state)]
+            )
         rows = network.tables[name].select([state.key, *repeated, "copy", "row"])
         table = rows.with_columns(**dict(state.items()) | added.get(name, {}))
         table = by_participant(network, name, table)

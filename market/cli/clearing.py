@@ -63,8 +63,8 @@ def clear(
         str,
         typer.Option(
             metavar="RULE",
-            help="lmp, uniform, mlc, mlc-reconciled, profit-share, average-loss or welfare-share; "
-            "with --commit, also elmp or convex-hull.",
+            help="lmp, flat, uniform, mlc, mlc-reconciled, profit-share, average-loss or "
+            "welfare-share; with --commit, also elmp or convex-hull.",
         ),
     ] = "lmp",
     model: options.Model = None,
@@ -123,6 +123,7 @@ def compare(
     currency: options.Currency = None,
     settings: options.Set = None,
     rules: options.Rules = None,
+    against: options.Against = None,
     model: options.Model = None,
     flow_limit: options.Limit = None,
     n_minus_1: Secure = None,
@@ -136,11 +137,12 @@ def compare(
     solver: options.Solver = None,
     solver_option: options.SolverOption = None,
 ) -> None:
-    """Price a case by several rules, each against LMP."""
+    """Price a case by several rules, and show who gains and who loses."""
     with handled(as_json), reserving(out, report, market.Comparison):
         comparison = market.compare(
             options.source(case, price, base_kv, currency, settings),
             rule_names(rules),
+            against=against,
             model=chosen(model),
             flow_limit=chosen(flow_limit),
             n_minus_1=n_minus_1,

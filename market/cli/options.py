@@ -58,6 +58,13 @@ DgShare = Annotated[
     float | None,
     typer.Option(metavar="W", help="profit-share: the DGs' share of the saving. [default: 0.5]"),
 ]
+Against = Annotated[
+    str | None,
+    typer.Option(
+        metavar="RULE",
+        help="Measure gains against this rule. [default: flat with a [tariff], or else lmp]",
+    ),
+]
 Rules = Annotated[
     str | None,
     typer.Option(metavar="A,B", help="Pricing rules. [default: those that suit the case]"),

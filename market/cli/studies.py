@@ -22,6 +22,7 @@ def simulate(
     currency: options.Currency = None,
     settings: options.Set = None,
     rules: options.Rules = None,
+    against: options.Against = None,
     method: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="monte-carlo, levels or series. [default: the case's]"),
@@ -63,6 +64,7 @@ def simulate(
         simulation = market.simulate(
             options.source(case, price, base_kv, currency, settings),
             rule_names(rules),
+            against=against,
             method=method,
             samples=samples,
             seed=seed,

@@ -116,6 +116,7 @@ class Outcome(Prices):
 
     billed_mw: Array | None = None  # where loads pay for more or less than they draw
     storage_price: Array | None = None
+    is_all_in: bool = False  # the loads' price covers reserves and uplift too
     reserve_prices: Mapping[str, Array] = field(default_factory=dict)  # by way, if not marginal
     # Under a commitment: the congestion rent that these prices promise, less what is collected.
     network_shortfall: float = nan

@@ -136,8 +136,11 @@ def _storage_money(solution: Solution, outcome: Outcome) -> Columns:
     return {"price": price, "revenue": revenue, "cost": cost, "profit": revenue - cost}
 
 
-def _add_reserve_money(solution: Solution, sellers: Columns, buyers: Columns) -> None:
-    """Under every rule, reserves are paid their own prices, by the loads of their zone."""
+def _add_reserve_money(
+    solution: Solution, sellers: Columns, buyers: Columns, charges_loads: bool
+) -> None:
+    """Under every rule, reserves are paid their own prices: by the loads of their zone, or else by
+    the network."""
     network = solution.network
     held = solution.tables["generators"]
     reserves = solution.tables["reserves"]
@@ -155,7 +158,8 @@ def _add_reserve_money(solution: Solution, sellers: Columns, buyers: Columns) ->
         revenue[own] += earned
         if not drawn[payers].any():
             payers = np.flatnonzero(network.loads["copy"] == network.reserves["copy"][at])
-        payment[payers] += divided(earned.sum() * drawn[payers], drawn[payers].sum(), 0)
+        if charges_loads:
+            payment[payers] += divided(earned.sum() * drawn[payers], drawn[payers].sum(), 0)
     cost = (
         sum(units[f"reserve_{way}_usd_mwh"] * held[f"reserve_{way}_mw"] for way in WAYS)
         * units["weight"]
@@ -234,7 +238,7 @@ def settle(solution: Solution, outcome: Outcome) -> Settlement:
         "storage": _storage_money(solution, outcome),
     }
     if len(network.reserves):
-        _add_reserve_money(solution, columns["generators"], columns["loads"])
+        _add_reserve_money(solution, columns["generators"], columns["loads"], not outcome.is_all_in)
     return Settlement(
         network, {t: c | dict(outcome.columns.get(t, {})) for t, c in columns.items()}
     )

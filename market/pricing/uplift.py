@@ -54,6 +54,8 @@ def uplift_table(solution: Solution, outcome: Outcome, settlement: Settlement) -
     if np.isnan(received).any():
         raise RuleNotApplicableError(f"{_without_end(table)}, so lost opportunity cannot be paid.")
     charge = np.zeros(len(table))
+    if outcome.is_all_in:
+        return table.with_columns(received=received * (table["role"] != "load"), charge=charge)
     for recipients, payers_mwh in _islands(solution):
         shares = divided(payers_mwh, payers_mwh.sum(), 0)
         charge[table["role"] == "load"] += received[recipients].sum() * shares

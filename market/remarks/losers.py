@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from models.network import Network
+from scenarios.case.curves import Curves
 from scenarios.case.table import Array
 from scenarios.errors import listing
 
@@ -26,6 +27,10 @@ def loser_warnings(
             worth = rows["voll_usd_mwh"] * columns["p_mw"] * rows["weight"]
             has_worth = rows["sheddable"] | rows["may_lack"]
             profit = np.where(has_worth, np.nan_to_num(profit - income) + worth + income, profit)
+        elif name == "generators":  # what it pays at no output, it cannot save by not trading
+            profit = (
+                profit + Curves.of(rows, "cost").value_usd_h(np.zeros(len(rows))) * rows["weight"]
+            )
         elif name == "storage":  # it has to buy what it must end with
             must_fill = rows["energy_final_mwh"] > rows["energy_initial_mwh"]
             profit = np.where(must_fill, np.nan, profit)

@@ -1,4 +1,4 @@
-"""Several pricing rules side by side, each against LMP."""
+"""Several pricing rules side by side, each against one of them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 from market.document import Document
 from market.results.clearing import Result
 from market.results.face import Face, Fields
-from market.views.baselines import baseline_rows
+from market.views.baselines import baseline_rows, reference_rule
 
 
 class Comparison(Face):
@@ -22,7 +22,7 @@ class Comparison(Face):
         figures=("case", "model", "skipped"),
         tables=("summary", "buses", "participants"),
         shown=("summary", "baselines", "buses", "participants"),
-        optional=("baselines",),
+        optional=("baselines", "impacts"),
     )
 
     def __init__(self, document: Document, inputs: Iterable[Path] = ()) -> None:
@@ -71,6 +71,21 @@ class Comparison(Face):
         return pd.DataFrame({name: r.buses["price_p"] for name, r in self._results.items()})
 
     @property
+    def reactive_prices(self) -> pd.DataFrame:
+        """Likewise. They are null under a rule that does not price reactive power."""
+        return pd.DataFrame({name: r.buses["price_q"] for name, r in self._results.items()})
+
+    @property
     def participants(self) -> pd.DataFrame:
-        """By rule and participant: the money, and the gain over LMP."""
+        """By rule and participant: the money, the all-in price, and the gain."""
         return self.table("participants")
+
+    @property
+    def against(self) -> str:
+        """The rule that gains are measured against."""
+        return reference_rule(self._document)
+
+    @property
+    def impacts(self) -> pd.DataFrame:
+        """By rule: whose bills rise and fall, and whether the network recovers its costs."""
+        return self.table("impacts")

@@ -94,6 +94,12 @@ class Face:
 
         return page_of(self._document).figures()
 
+    def __str__(self) -> str:
+        """The summary that the command prints."""
+        from market.views.terminal.summaries import summary_text
+
+        return summary_text(self._document)
+
     def _repr_html_(self) -> str:
         return notebook_html(self._document, repr(self)[1:-1], self._fields.shown)
 

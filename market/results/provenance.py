@@ -48,6 +48,8 @@ def inputs_record(case: Case) -> dict[str, Any]:
         name: getattr(case, name).model_dump(mode="json", exclude_defaults=name != "settings")
         for name in SECTIONS
     }
+    if not case.tariff.is_left_out:
+        sections["tariff"]["recovery"] = case.tariff.recovered_by
     record = {
         "source": " ".join([source, *map(quote, case.flags)]),
         "description": case.description,

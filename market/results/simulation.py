@@ -12,6 +12,7 @@ from market.document import Document
 from market.results.face import Face, Fields
 from market.results.folder import RESULT_FILE, save_files
 from market.results.price_files import SimulationDocument, WithPriceFiles, price_files
+from market.views.baselines import reference_rule
 from market.views.csv_files import csv_text
 from scenarios.case.files import user_path
 from scenarios.errors import InputError
@@ -25,6 +26,7 @@ class Simulation(Face):
         figures=("case", "model", "method", "snapshots", "skipped"),
         tables=("summary", "buses", "hours", "participants", "plants", "failures"),
         shown=("summary", "buses", "participants", "failures"),
+        optional=("impacts",),
     )
 
     def __init__(self, document: Document, inputs: Iterable[Path] = ()) -> None:
@@ -59,6 +61,16 @@ class Simulation(Face):
     @property
     def participants(self) -> pd.DataFrame:
         return self.table("participants")
+
+    @property
+    def against(self) -> str:
+        """The rule that gains are measured against."""
+        return reference_rule(self._document)
+
+    @property
+    def impacts(self) -> pd.DataFrame:
+        """By rule: whose bills rise and fall, and whether the network recovers its costs."""
+        return self.table("impacts")
 
     @property
     def failures(self) -> pd.DataFrame:

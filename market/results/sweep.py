@@ -11,6 +11,7 @@ _INDEX = {
     "variants": ("variant",),
     "summary": ("variant", "rule"),
     "baselines": ("variant", "rule"),
+    "impacts": ("variant", "rule"),
     "buses": ("variant", "rule", "period", "bus"),
     "participants": ("variant", "rule", "id"),
     "skipped": ("variant", "rule"),
@@ -24,8 +25,9 @@ class Sweep(Face):
     kind = "sweep"
     _fields = Fields(
         figures=("status", "case", "keys", "rules", "solver"),
-        tables=tuple(_INDEX),
+        tables=tuple(name for name in _INDEX if name != "impacts"),
         shown=("variants", "summary"),
+        optional=("impacts",),
     )
 
     def __repr__(self) -> str:
@@ -64,8 +66,13 @@ class Sweep(Face):
 
     @property
     def participants(self) -> pd.DataFrame:
-        """By variant, rule and participant: the money, and the gain over LMP."""
+        """By variant, rule and participant: the money, the all-in price, and the gain."""
         return self.table("participants")
+
+    @property
+    def impacts(self) -> pd.DataFrame:
+        """By variant and rule: whose bills rise and fall, and what the network keeps."""
+        return self.table("impacts")
 
     @property
     def skipped(self) -> pd.DataFrame:

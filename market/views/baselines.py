@@ -1,4 +1,4 @@
-"""LMP over the outage states, which is what `welfare-share` is set against."""
+"""What gains are measured from: one rule, or for `welfare-share` LMP over its outage states."""
 
 from __future__ import annotations
 
@@ -11,10 +11,24 @@ OVER_STATES = "lmp with outages"
 _RULE = "welfare-share"
 
 
+def reference_rule(document: Document) -> str:
+    """Results that were saved without it are against LMP."""
+    return str(document.figures.get("against", "lmp"))
+
+
+def reference_name(document: Document) -> str:
+    """As a sentence has it."""
+    return "LMP" if (rule := reference_rule(document)) == "lmp" else rule
+
+
+def is_set_against_outages(comparison: Document) -> bool:
+    return _RULE in comparison.results and reference_rule(comparison) == "lmp"
+
+
 def baseline_rows(comparison: Document) -> Table:
     """Rows like those of `summary`, for what a rule's gains are measured from if not from `lmp`."""
     summary = comparison.tables["summary"]
-    own = summary.take(summary.ids == _RULE)
+    own = summary.take((summary.ids == _RULE) & is_set_against_outages(comparison))
     if not len(own):
         return own
     lmp = comparison.results[_RULE].tables["buses"]["lmp_p"]
@@ -23,7 +37,7 @@ def baseline_rows(comparison: Document) -> Table:
         load_payments=own["load_payments"] + own["load_gain"],
         generator_revenue=own["generator_revenue"] - own["generator_gain"],
         generator_profit=own["generator_profit"] - own["generator_gain"],
-        substation_bill=np.nan,
+        **{name: np.nan for name in ("substation_bill", "local_generator_profit") if name in own},
         surplus=own["surplus"] - own["surplus_less_lmp"],
         lowest_price=lowest,
         highest_price=highest,
@@ -34,7 +48,7 @@ def baseline_rows(comparison: Document) -> Table:
 def with_baselines(comparison: Document) -> dict[str, Table]:
     """Its `summary`, `buses` and `participants`, with the baseline's rows above its rule's."""
     tables = {name: comparison.tables[name] for name in ("summary", "buses", "participants")}
-    if _RULE not in comparison.results:
+    if not is_set_against_outages(comparison):
         return tables
     _, buses, traders = (table.take(table["rule"] == _RULE) for table in tables.values())
     states = comparison.results[_RULE].tables["buses"]
@@ -42,7 +56,10 @@ def with_baselines(comparison: Document) -> dict[str, Table]:
         "summary": baseline_rows(comparison),
         "buses": _as_baseline(buses).with_columns(price_p=states["lmp_p"], price_q_less_lmp=np.nan),
         "participants": _as_baseline(traders).with_columns(
-            price=np.nan, income=traders["income"] - traders["gain"], profit=traders["lmp_profit"]
+            price=np.nan,
+            income=traders["income"] - traders["gain"],
+            profit=traders["lmp_profit"],
+            **({"all_in_price": np.nan} if "all_in_price" in traders else {}),
         ),
     }
     for name, table in tables.items():
@@ -55,7 +72,8 @@ def with_baselines(comparison: Document) -> dict[str, Table]:
 def sweep_summary(sweep: Document) -> Table:
     """Its `summary`, with each variant's baseline above its rule."""
     summary = sweep.tables["summary"]
-    places = np.append(np.flatnonzero(summary["rule"] == _RULE), np.arange(len(summary)))
+    has_baseline = (summary["rule"] == _RULE) & np.isin(summary.ids, sweep.tables["baselines"].ids)
+    places = np.append(np.flatnonzero(has_baseline), np.arange(len(summary)))
     rows = Table.concatenate([sweep.tables["baselines"], summary])
     return rows.take(np.argsort(places, kind="stable"))
 

@@ -16,12 +16,13 @@ from scenarios.errors import InputError, listing, suggest
 
 _MEANINGS = {
     "loss": "the change in losses when one more MW is carried here",
+    "load response": "the other loads follow the voltage that this MW moves",
     "reactive": "the reactive power that one more MW needs",
     "congestion": "flow and angle limits",
     "voltage": "voltage limits",
     "other": "your own constraints",
 }
-_SHOWN, _CAUSES_SHOWN = 5e-5, 3
+_SHOWN, _CAUSES_SHOWN, _PARTICIPANTS_SHOWN = 5e-5, 3, 4
 
 
 def in_period(table: Table, period: int | None) -> Table:
@@ -72,7 +73,40 @@ def explain(clearing: Document, bus: object, period: int | None) -> str:
     if is_committed(clearing):
         units = in_period(tables["generators"], period)
         lines += commitment_reasons(clearing, units, _island(row, tables, period))
-    return "\n".join(lines)
+    return "\n".join([*lines, *_all_in_prices(row["bus"], tables, period, currency)])
+
+
+def _all_in_prices(
+    bus: object, tables: Mapping[str, Table], period: int | None, currency: str
+) -> Iterator[str]:
+    """What those at the bus really pay or receive. Results of earlier releases do not hold it."""
+    for name, verb in (("generators", "receives"), ("loads", "pays")):
+        rows = in_period(tables[name], period)
+        if "all_in_price" not in rows:
+            return
+        if "unbalance" in tables["buses"]:  # a participant is at a bus, which has several places
+            is_here = buses_of(rows["bus"]) == buses_of(np.array([bus], dtype=object))[0]
+        else:
+            is_here = rows["bus"] == bus
+        for at in np.flatnonzero(is_here & ~np.isnan(rows["all_in_price"]))[:_PARTICIPANTS_SHOWN]:
+            row = {label: column[at] for label, column in rows.items()}
+            parts = {"its active power": row["price"]}
+            if name == "loads":
+                parts["the losses that it is billed"] = row["price"] * (
+                    row["billed_mw"] / row["p_mw"] - 1
+                )
+                hours = tables["periods"]["duration_h"][period - 1] if period else 1
+                parts["the network's charge"] = row["network_charge"] / (row["p_mw"] * hours)
+            parts["its reactive power"] = np.nan_to_num(
+                row["price_q"] * row["q_mvar"] / row["p_mw"]
+            )
+            parts["reserves, uplift and side payments"] = row["all_in_price"] - sum(parts.values())
+            shown = {words: price for words, price in parts.items() if abs(price) >= _SHOWN}
+            yield f"In all, {row['id']} {verb} {row['all_in_price']:z.4f} {currency}/MWh" + (
+                ":" if len(shown) > 1 else "."
+            )
+            if len(shown) > 1:
+                yield from (f"{price:+12.4f}  for {words}" for words, price in shown.items())
 
 
 def _places_named(name: object, places: Array) -> Array:
@@ -101,6 +135,8 @@ def _components(
     causes = in_period(tables["causes"], period)
     causes = causes.take(causes.ids == row["bus"])
     yield f"{row['energy']:12.4f}  energy: the price at the reference, bus {row['reference_bus']}"
+    response = row.get("load_response", 0.0)
+    row = {**row, "loss": row["loss"] - response, "load response": response}
     for name, meaning in _MEANINGS.items():
         if abs(row[name]) >= _SHOWN:
             yield f"{row[name]:+12.4f}  {name}: {meaning}"

@@ -83,6 +83,18 @@ class Decomposition:
             columns[name], columns[f"q_{name}"] = parts[:size, number] + 0.0, parts[size:, number]
         return columns
 
+    def load_response(self, vm_columns: Array, slopes_pu: Array, energy: Array) -> Array:
+        """The part of `loss` that is no loss: the other loads follow the voltage that one more MW
+        moves. `slopes_pu` is the active demand at each voltage's bus, by that voltage."""
+        gradient = np.zeros(len(self._optimum.point.x))
+        gradient[vm_columns] = slopes_pu
+        per_mw = self._frame.prices @ self._caused(gradient[self._free_columns, None])
+        network = self._network
+        response: Array = (
+            per_mw[: self._size, 0] * energy * network.base_mva * network.buses["weight"]
+        )
+        return response
+
     def causes(self, limits: Table) -> Table:
         """What each binding limit adds to the active price at each bus: the largest few."""
         point, size = self._optimum.point, self._size

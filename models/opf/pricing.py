@@ -3,87 +3,53 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
-from scipy import sparse
 
-from models.formulations.reserves import WAYS, required_rows
+from models.formulations.reserves import WAYS
 from models.legs import state_by_legs
 from models.network import Network
 from models.nlp.freedom import Ranges
 from models.nlp.magnitudes import TOUCHING
-from models.nlp.multipliers import NARROW_RANGE, LostAccuracyError, Multipliers, Optimum, Priced
+from models.nlp.multipliers import LostAccuracyError
 from models.nlp.problem import Point
 from models.opf.components import Decomposition
-from models.opf.frames import Frame, frame_of
 from models.opf.judge import Dispatch
 from models.opf.limits import binding_limits
-from models.opf.model import Program
-from models.opf.probing import Probes, Resolve, probe
+from models.opf.probing import Resolve
+from models.opf.products import EVERYWHERE, Product, ValidPrices, products_of
 from models.opf.ranges import ACTIVE, PriceName, is_unique, range_columns, range_warnings
 from models.opf.warnings import dc_line_warnings, network_warnings, shedding_warnings
+from models.phase_physics import LegResponse
+from models.physics import LoadResponse
 from models.powerflow.losses import BalancedLosses
 from models.powerflow.phase_losses import PhaseLosses
 from models.solution import Losses, Solution
 from scenarios.case.table import Array, Table
 from scenarios.errors import SolverError, listing
 
-_EVERYWHERE = "active price at every bus"
 # Times the steepest cost: no market has such a price.
 _ENDLESS_REACTIVE, _ENDLESS = 1e4, 1e6
 
 
-@dataclass(frozen=True)
-class _Product:
-    """A family of constraints whose multipliers are prices, at positions `at` of a table."""
-
-    priced: Priced
-    table: Table
-    at: Array
-
-    def by_row(self, values: Array, otherwise: float = np.nan) -> Array:
-        spread = np.full(len(self.table), otherwise, dtype=values.dtype)
-        spread[self.at] = values
-        return spread
-
-
-def _products(program: Program) -> dict[str, _Product]:
-    """In the order in which prices that are not unique are settled."""
-    network, per_mw = program.network, 1 / program.network.base_mva
-    buses, reserves, storage = network.buses, network.reserves, network.storage
-    balance = buses, np.arange(len(buses)), per_mw / buses["weight"]
-    stated = {"p_balance": balance, "q_balance": balance}
-    for way in WAYS:  # a requirement is a lower bound, so its multiplier is negative
-        required = required_rows(network, way)
-        stated[f"reserve_{way}.requirement"] = reserves, required, -per_mw / reserves["weight"]
-    # Negated, so that the top of its range is what one more stored MWh is worth.
-    stated["energy_balance"] = storage, np.arange(len(storage)), np.full(len(storage), -per_mw)
-    products = {}
-    for name, (table, at, factor) in stated.items():
-        family = program.compiled.families.get(name)
-        at = at[family.active] if family else at[:0]
-        products[name] = _Product(Priced(program.compiled.rows(name), factor[at]), table, at)
-    return products
-
-
 def priced(dispatch: Dispatch, resolve: Resolve) -> tuple[Solution, Point]:
     program, network = dispatch.program, dispatch.program.network
-    products = _products(program)
-    prices_at = _Prices(dispatch, dispatch.optimum, products)
+    products = products_of(program)
+    prices_at = ValidPrices(dispatch, dispatch.optimum, products)
     ranges = prices_at.ranges
     if probes := prices_at.probes(resolve):
         exact = ranges["p_balance"]
         ranges = {name: probes.widened(ranges[name], prices_at.figures(name)) for name in ranges}
         if probes.raised and (ranges["p_balance"].width > exact.width).any():
-            prices_at = _Prices(dispatch, probes.raised, products)
+            prices_at = ValidPrices(dispatch, probes.raised, products)
     try:
         point = prices_at.choose()
     except LostAccuracyError:  # the solver's own are valid, and are checked for size below
         point = prices_at.optimum.point
         ranges = {name: _undetermined(each) for name, each in ranges.items()}
-    frame, everywhere = prices_at.frame, ranges[_EVERYWHERE]
+    frame, everywhere = prices_at.frame, ranges[EVERYWHERE]
     endless = _without_a_finite_price(products, dispatch, point)
     optimum = replace(prices_at.optimum, point=point)
     prices = {name: own.priced.prices(point) for name, own in products.items()}
@@ -94,6 +60,10 @@ def priced(dispatch: Dispatch, resolve: Resolve) -> tuple[Solution, Point]:
     parts = Decomposition(frame, optimum, program.placed)
     by_bus, tables = parts.columns(), _with_margins(dispatch)
     by_bus["lmp_q"][frame.modelled[endless]] = np.nan
+    by_bus["load_response"] = np.zeros(len(by_bus["loss"]))
+    if (slopes_pu := _demand_slopes_pu(dispatch)).any():
+        vm = program.compiled.columns("vm")
+        by_bus["load_response"] = parts.load_response(vm, slopes_pu, by_bus["energy"])
     if len(network.storage):
         value = products["energy_balance"].by_row(0 - prices["energy_balance"])
         tables["storage"] = tables["storage"].with_columns(energy_value=value)
@@ -128,76 +98,19 @@ def priced(dispatch: Dispatch, resolve: Resolve) -> tuple[Solution, Point]:
     return solution, replace(point, x=dispatch.x)
 
 
-class _Prices:
-    """All the prices that fit one optimum, and their `ranges` by product."""
-
-    def __init__(self, dispatch: Dispatch, optimum: Optimum, products: dict[str, _Product]) -> None:
-        self.optimum, self._products, self._dispatch = optimum, products, dispatch
-        self.frame = frame_of(dispatch.program.network, dispatch.program.compiled, optimum)
-        self._multipliers = Multipliers(optimum)
-        self.ranges = self._ranges_of_products()
-        active = self.ranges["p_balance"]
-        self.ranges[_EVERYWHERE] = _ranges_everywhere(self.frame, self._multipliers, active)
-
-    def _ranges_of_products(self) -> dict[str, Ranges]:
-        ranges = {name: self._multipliers.ranges(p.priced) for name, p in self._products.items()}
-        low, high = ranges["p_balance"].low, ranges["p_balance"].high
-        low = np.where(self._dispatch.can_waste & (high > 0), np.maximum(low, 0), low)
-        return ranges | {"p_balance": Ranges(low, high)}
-
-    def figures(self, name: str) -> sparse.csr_array:
-        """The matrix that takes the rows' multipliers to the prices that have `ranges[name]`."""
-        width = len(self.optimum.point.row_multipliers)
-        if name == _EVERYWHERE:
-            terms = self.frame.prices[: len(self.frame.network.buses)].tocoo()
-            entries = terms.data, (terms.row, self.frame.rows[terms.col])
-            return sparse.csr_array(entries, (terms.shape[0], width))
-        rows, factor = self._products[name].priced.rows, self._products[name].priced.factor
-        return sparse.csr_array((factor, (np.arange(len(rows)), rows)), (len(rows), width))
-
-    def probes(self, resolve: Resolve) -> Probes | None:
-        """Of the prices at which money is settled. An exact range is trusted if it is wide and no
-        AC flow limit shapes it: rounding in such a limit's slopes can cut a range short."""
-        dispatch, chosen = self._dispatch, []
-        if dispatch.sensitivity is None:
-            return None
-        flow_limits = dispatch.program.compiled.rows("flow_limit")
-        narrow = NARROW_RANGE * dispatch.examined.money / dispatch.program.network.typical_load_pu
-        for name in (name for name in self._products if name != "energy_balance"):
-            priced, width = self._products[name].priced, self.ranges[name].width
-            is_doubtful = np.isfinite(width) & self._multipliers.moves_with(
-                priced.rows, flow_limits
-            )
-            chosen.append(priced.rows[is_doubtful | (width <= narrow * np.abs(priced.factor))])
-        rows = np.concatenate(chosen)
-        rows = rows[self.optimum.row_side[rows] != 0]
-        is_active = np.isin(rows, self._products["p_balance"].priced.rows)
-        return probe(dispatch.examined, dispatch.sensitivity, rows, is_active, resolve)
-
-    def choose(self) -> Point:
-        """Where no more power can be had, as with every unit off, a load's value could go into its
-        reactive price as well as its active one. It goes into the active one."""
-        active, ranges = self._products["p_balance"].priced, self.ranges
-        has_no_top, reactive = np.isposinf(ranges["p_balance"].high), self._products["q_balance"]
-        with_top = active.rows[~has_no_top]
-        if self._multipliers.keep_small(reactive.priced, active.rows[has_no_top], with_top):
-            ranges = self._ranges_of_products()
-        wanted = [(product.priced, ranges[name]) for name, product in self._products.items()]
-        return self._multipliers.choose(wanted)
-
-
-def _ranges_everywhere(frame: Frame, multipliers: Multipliers, modelled: Ranges) -> Ranges:
-    """Of the active price, also at the places that have no balance of their own."""
-    size = len(frame.network.buses)
-    if len(frame.modelled) == size:
-        return modelled
-    terms = frame.prices[:size].tocoo()
-    own = ~np.isin(terms.row, frame.modelled)
-    sums = Priced(frame.rows[terms.col[own]], terms.data[own])
-    found = multipliers.ranges(sums, terms.row[own], size)
-    ends = np.array([found.low, found.high])
-    ends[:, frame.modelled] = modelled.low, modelled.high
-    return Ranges(*ends)
+def _demand_slopes_pu(dispatch: Dispatch) -> Array:
+    """By bus: the active power that its loads draw, differentiated by its voltage."""
+    network, tables = dispatch.program.network, dispatch.tables
+    vm_pu = tables["buses"]["vm_pu"]
+    if network.wiring:
+        legs = LegResponse(network)
+        at, slopes = legs.at, legs.at_voltage(tables["legs"]["nominal"], vm_pu)[1]
+    elif dispatch.program.name == "ac" and (loads := LoadResponse(network)).follows_voltage:
+        nominal_mw = tables["loads"]["p_mw"] / loads.drawn(np.ones(len(network.loads)), vm_pu).real
+        at, slopes = network.loads["at"], loads.slope(nominal_mw, vm_pu)
+    else:
+        return np.zeros(0)
+    return network.by_bus(at, slopes.real) / network.base_mva
 
 
 def _undetermined(ranges: Ranges) -> Ranges:
@@ -205,7 +118,7 @@ def _undetermined(ranges: Ranges) -> Ranges:
 
 
 def _without_a_finite_price(
-    products: dict[str, _Product], dispatch: Dispatch, point: Point
+    products: dict[str, Product], dispatch: Dispatch, point: Point
 ) -> Array:
     """The buses whose reactive price has run off. Any other price that has is a failure."""
     steepest = dispatch.optimum.steepest
@@ -227,7 +140,7 @@ def _endless_warnings(buses: Array) -> Iterator[str]:
 
 def _range_warnings(
     network: Network,
-    products: dict[str, _Product],
+    products: dict[str, Product],
     prices: dict[str, Array],
     ranges: dict[str, Ranges],
 ) -> Iterator[str]:

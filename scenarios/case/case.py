@@ -24,6 +24,7 @@ from scenarios.case.sections.horizon import Horizon
 from scenarios.case.sections.reliability import Reliability
 from scenarios.case.sections.settings import Settings
 from scenarios.case.sections.simulation import Simulation
+from scenarios.case.sections.tariff import Tariff
 from scenarios.case.table import Table
 from scenarios.case.validation import find_faults
 from scenarios.errors import Fault, InputError, suggest
@@ -34,11 +35,12 @@ SECTIONS: dict[str, type[Section]] = {
     "reliability": Reliability,
     "simulation": Simulation,
     "horizon": Horizon,
+    "tariff": Tariff,
 }
 _CURRENCY = re.compile(r"[^\s\d<>&\"'/\\=+@\x00-\x1f\x7f-\x9f-]{1,8}")
 # Columns and keys that release 0.1.0 lacks. Unless used, they leave its fingerprints as they were.
 _LATER = {"lumped_circuits", "columns", "efficiency", *WIRING, "load_shapes", "start_h"}
-_LATER |= {"commit", "gap", "time_limit_s", "uplift"}
+_LATER |= {"commit", "gap", "time_limit_s", "uplift", "customers"}
 # Defaults that have changed since. Its fingerprints hold the former ones.
 _FORMER_DEFAULTS = {"reliability": {"states": "enumerate", "order": 2, "samples": 1000}}
 
@@ -61,6 +63,7 @@ class Case:
     reliability: Reliability
     simulation: Simulation
     horizon: Horizon
+    tariff: Tariff
     circuit: Circuit | None = None  # internal: a three-phase network, which its reader gives
     _tables: dict[str, Table]
 
@@ -119,7 +122,8 @@ class Case:
             state["notes"] = (*state["notes"], *index_notes(name, changes[name]))
         for name in (name for name in SECTIONS if name in changes):
             try:
-                state[name] = SECTIONS[name].parse(changes[name] or {}, name)
+                kind, stated = SECTIONS[name], changes[name]
+                state[name] = kind.left_out() if stated is None else kind.parse(stated or {}, name)
             except InputError as error:
                 faults += error.faults
         if circuit and not changes.keys().isdisjoint(TABLES):
@@ -182,13 +186,15 @@ class Case:
                     digest.update(repr(column.tolist()).encode() if is_text else column.tobytes())
         digest.update(self.circuit.digest if self.circuit else b"")
         for name in SECTIONS:
-            section = getattr(self, name)
+            if (section := getattr(self, name)).is_left_out:
+                continue
             stated, former = section.model_fields_set, _FORMER_DEFAULTS.get(name, {})
             section = section.model_copy(update={k: former[k] for k in former.keys() - stated})
             digest.update(section.model_dump_json(exclude=_LATER - stated).encode())
             # Stating a former default now differs from leaving it out.
             restated = [k for k in former if k in stated and getattr(section, k) == former[k]]
             digest.update("".join(restated).encode())
+        digest.update(b"" if self.tariff.is_left_out else self.tariff.recovered_by.encode())
         return digest.hexdigest()
 
     def replace(self, **parts: TableLike | Section | str | float | Iterable[Any] | None) -> Case:

@@ -155,6 +155,7 @@ LOADS = (
     *_curve("bid", "MW", nan, "Value of consumption (none: a fixed load)"),
     _number("voll_usd_mwh", "$/MWh", nan, "Value of lost load: shed at this price", least=0),
     _number("interruption_usd_mwh", "$/MWh", 0.0, "Cost of an outage's curtailment", least=0),
+    _number("customers", "", 1.0, "How many it stands for, in a charge per customer", least=0),
     _number("p_impedance_share", "", 0.0, "ZIP: share of P that goes with V²"),
     _number("p_current_share", "", 0.0, "ZIP: share of P that goes with V"),
     _number("q_impedance_share", "", 0.0, "ZIP: share of Q that goes with V²"),

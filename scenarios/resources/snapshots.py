@@ -61,7 +61,7 @@ class Plan:
     def __init__(self, case: Case, files: list[Series]) -> None:
         """`files` are the weather and the series, where there are any, in that order."""
         self.settings = settings = case.simulation
-        self._files = files
+        self._files, self._tariff_usd_mwh = files, case.tariff.price_usd_mwh
         if doubts := [fault for file in self._files for fault in file.doubts]:
             raise InputError(*doubts)
         self.measured = merged(self._files, settings.method)
@@ -119,7 +119,7 @@ class Plan:
             v for s in sections for k, v in s if k not in ("levels_m_s", "power_curve", "seasons")
         ]
         return self.measured is not None or any(
-            isinstance(v, tuple) for v in [*stated, settings.price_usd_mwh]
+            isinstance(v, tuple) for v in [*stated, settings.price_usd_mwh, self._tariff_usd_mwh]
         )
 
     def warnings(self) -> list[str]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from market.pricing.protocol import PricingRule
 from market.pricing.rules.average_loss import AverageLoss
 from market.pricing.rules.committed import ConvexHull, Elmp
+from market.pricing.rules.flat import Flat
 from market.pricing.rules.lmp import Lmp
 from market.pricing.rules.mlc import Mlc
 from market.pricing.rules.mlc_reconciled import MlcReconciled
@@ -30,7 +31,8 @@ COMMITMENT_RULES: dict[str, PricingRule] = {
     Elmp.name: Elmp(),
     ConvexHull.name: ConvexHull(),
 }
-KNOWN_RULES = RULES | COMMITMENT_RULES | {AverageLoss.name: AverageLoss()}
+_ON_REQUEST: dict[str, PricingRule] = {AverageLoss.name: AverageLoss(), Flat.name: Flat()}
+KNOWN_RULES = RULES | COMMITMENT_RULES | _ON_REQUEST
 
 
 def find_rule(rule: str | PricingRule) -> PricingRule:
@@ -45,7 +47,7 @@ def find_rule(rule: str | PricingRule) -> PricingRule:
 
 
 def choose_rules(rules: Iterable[str | PricingRule]) -> dict[str, PricingRule]:
-    """By name, with LMP first, since every other rule is set against it."""
+    """By name, with LMP first, since every study shows it."""
     chosen = {"lmp": RULES["lmp"]}
     for rule in map(find_rule, [rules] if isinstance(rules, str | PricingRule) else rules):
         if chosen.setdefault(rule.name, rule) is not rule:

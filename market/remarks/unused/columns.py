@@ -12,6 +12,7 @@ from models.formulations.reserves import WAYS, offering_rows
 from scenarios.case.circuit.rows import PARTICIPANTS
 from scenarios.case.load_models import CLASS_SHARES
 from scenarios.case.schema import COMMITMENT, ROW_NAMES, TABLES, WIRING, curve_columns
+from scenarios.case.sections.tariff import WITHOUT_A_CHARGE
 from scenarios.case.table import Array, Table
 from scenarios.errors import listing
 
@@ -153,6 +154,11 @@ def _reserves(run: Run) -> Iterator[_Idle]:
 
 
 def _demand(run: Run) -> Iterator[_Idle]:
+    is_charged = run.study == "check" or (
+        run.study != "site" and set(run.rules) - set(WITHOUT_A_CHARGE)
+    )
+    if not (is_charged and run.case.tariff.recovered_by == "customer"):
+        yield 'nothing is charged by recovery = "customer"', "loads", ["customers"], True
     loads = run.network.loads
     yield "the load has no bid or energy need", "loads", ["p_min_mw"], ~loads["chooses"]
     yield "a constant alone is no bid", "loads", ["bid_usd_h"], ~loads["bids"]

@@ -11,6 +11,8 @@ from scenarios.case.files import WORKBOOK_SUFFIXES, split_location
 from scenarios.case.load_models import CLASS_SHARES
 from scenarios.case.sections.base import Section, SheetOptions
 from scenarios.case.sections.simulation import Simulation, Solar, Wind
+from scenarios.case.sections.tariff import WITHOUT_A_CHARGE
+from scenarios.errors import listing
 from scenarios.horizon.periods import shares_series
 
 # The reason, and the keys that it holds for.
@@ -30,6 +32,7 @@ def unused_keys(run: Run) -> Iterator[tuple[str, str]]:
         exponents = case.settings.class_exponents
         yield from _stated("[settings.class_exponents]", exponents, _absent_classes(run))
     yield from _stated("[reliability]", case.reliability, _reliability(run))
+    yield from _stated("[tariff]", case.tariff, _tariff(run))
     yield from _stated("[horizon]", case.horizon, _file_options(case.horizon))
     method: str = simulation.method
     periods = run.network.periods
@@ -124,6 +127,17 @@ def _reliability(run: Run) -> Iterator[_Idle]:
         yield "the outage states are enumerated", ("samples", "seed", "distinct_states")
     elif reliability.states == "enumerate":
         yield "the outage states are enumerated", ("samples", "seed")
+
+
+def _tariff(run: Run) -> Iterator[_Idle]:
+    if run.study == "site":
+        yield NO_MARKET, type(run.case.tariff).model_fields
+    elif not run.prices_by("flat"):
+        yield "flat is not priced", ["price_usd_mwh"]
+    if run.study != "check" and set(run.rules) <= set(WITHOUT_A_CHARGE):
+        breaks_even = "flat" in run.rules and run.case.tariff.price_usd_mwh is None
+        keys = ["recovery"] if breaks_even else ["recovery", "revenue_usd_yr"]
+        yield f"{listing(run.rules)} takes no network charge", keys
 
 
 def _file_options(section: SheetOptions) -> Iterator[_Idle]:

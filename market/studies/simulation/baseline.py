@@ -47,7 +47,14 @@ class Baseline:
         plants = [plant.id for plant in job.plan.plants]
         case = job.case.update("generators", plants, in_service=False)
         without = run_pass(
-            Job(case, job.plan, job.rules, job.choice),
+            Job(
+                case,
+                job.plan,
+                job.rules,
+                job.choice,
+                against=job.against,
+                flat_usd_mwh=job.flat_usd_mwh,
+            ),
             folder and folder / "chunks" / "baseline",
             execution,
             "Pricing them without wind and solar",

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from market.pricing.recovery import all_in_price, spread
 from scenarios.case.table import Array, Table, divided
 from scenarios.errors import listing
 from scenarios.profiles.series import Times
@@ -22,6 +23,7 @@ class Bills:
         self._has_dates = times.has_dates
         self._months, self._month_of = np.unique(times.months(), return_inverse=True)
         self._sums = {name: np.zeros((len(self._months), len(participants))) for name in _SUMS}
+        self._charges = self._reference_charges = np.zeros(self._sums["income"].shape)
         self.is_priced = np.zeros(len(times.starts), dtype=bool)
 
     def add(self, snapshots: Array, values: Mapping[str, Array]) -> None:
@@ -31,6 +33,25 @@ class Bills:
         for month in np.unique(month_of):
             for name, sums in self._sums.items():
                 sums[month] += self._step_h * values[name][month_of == month].sum(axis=0)
+
+    def charge(self, per_hour: Array, reference_per_hour: Array, by_energy: bool) -> None:
+        """Spread each participant's network charge over the months, by energy or else by hours.
+        Its gain counts the difference from the reference rule's charge."""
+        hours = self._hours(self.is_priced)
+        month, owner = np.indices(self._charges.shape).reshape(2, -1)
+        energy_mwh = np.maximum(self._sums["p_mw"], 0).ravel() * by_energy
+        self._charges, self._reference_charges = (
+            spread(rate * hours.sum(), energy_mwh, hours[month], owner).reshape(self._charges.shape)
+            for rate in (per_hour, reference_per_hour)
+        )
+
+    def dearest_month(self) -> str | None:
+        """That in which all consumers together pay most for a MWh."""
+        is_load = self._participants["role"] == "load"
+        paid = (self._charges - self._sums["income"])[:, is_load].sum(axis=1)
+        price = all_in_price(paid, self._sums["p_mw"][:, is_load].sum(axis=1))
+        has_one = self._has_dates and not np.isnan(price).all()
+        return str(self._months[np.nanargmax(price)]) if has_one else None
 
     def _hours(self, counted: Array | None = None) -> Array:
         return self._step_h * np.bincount(self._month_of, counted)
@@ -43,13 +64,15 @@ class Bills:
         spans, firsts = np.unique(of_month, return_index=True)
         hours, priced = (np.add.reduceat(self._hours(n), firsts) for n in (None, self.is_priced))
         who, span = np.indices((len(self._participants), len(spans))).reshape(2, -1)
+        by_month = {label: self._sums[name] for name, label in _SUMS.items()}
+        by_month["gain"] = by_month["gain"] - self._charges + self._reference_charges
+        by_month["network_charge"] = self._charges
         # Where no hour has a price there is no bill, which is not the same as one of 0.
         sums = {
-            label: np.where(
-                priced[span] > 0, np.add.reduceat(self._sums[name], firsts)[span, who], np.nan
-            )
-            for name, label in _SUMS.items()
+            label: np.where(priced[span] > 0, np.add.reduceat(values, firsts)[span, who], np.nan)
+            for label, values in by_month.items()
         }
+        charge = sums.pop("network_charge")
         rows = self._participants.take(who)
         paid = np.where(rows["role"] == "load", -sums["income"], sums["income"])
         # What a solver leaves of an idle unit's output gives no price.
@@ -63,6 +86,8 @@ class Bills:
             mean_price=divided(paid, sums["energy_mwh"] * has_price, np.nan),
             hours=hours[span],
             hours_priced=priced[span],
+            network_charge=charge,
+            all_in_price=divided(paid + charge, sums["energy_mwh"] * has_price, np.nan),
         )
 
     def shortfall(self) -> str:

@@ -11,6 +11,8 @@ from threadpoolctl import ThreadpoolController
 
 from market.clearing.compiled import CompiledMarket
 from market.pricing.protocol import Clearing, Outcome, PricingRule
+from market.pricing.rules.flat import Flat, mean_prices
+from market.pricing.rules.uniform import Uniform
 from market.pricing.settlement import (
     Columns,
     checked_outcome,
@@ -71,7 +73,16 @@ class Job:
         rules: Mapping[str, PricingRule],
         choice: SolverChoice,
         batched: bool = True,
+        against: str = "lmp",
+        flat_usd_mwh: float | tuple[float, ...] | None = None,
     ) -> None:
+        """If `flat` is to break even, `flat_usd_mwh` must be set before a chunk runs."""
+        self.against, self.has_flat = against, isinstance(rules.get("flat"), Flat)
+        self.flat_usd_mwh = case.tariff.price_usd_mwh if flat_usd_mwh is None else flat_usd_mwh
+        # Snapshot by snapshot, `flat` settles as `uniform` does. The loads' price comes afterwards.
+        self._pricers: dict[str, PricingRule] = {
+            name: Uniform() if isinstance(rule, Flat) else rule for name, rule in rules.items()
+        }
         self.case, self.plan, self.rules, self.choice = case, plan, dict(rules), choice
         self._market = plan.with_offers(case)
         self.network = network = Network.of(self._market)
@@ -91,7 +102,7 @@ class Job:
             np.clip(_BUS_VALUES_PER_CHUNK // max(len(self.buses), 1), 10, _MOST_PER_CHUNK)
         )
         self.chunks = -(-plan.size // self.chunk_size)
-        batched = batched and all(hasattr(rule, "price_batch") for rule in rules.values())
+        batched = batched and all(hasattr(rule, "price_batch") for rule in self._pricers.values())
         self._batches = feeder_of(network) if batched else None
 
     def rows(self, number: int) -> range:
@@ -126,7 +137,22 @@ class Job:
             compiled = None
             for row in np.flatnonzero(chunk.status == "solver").tolist():
                 compiled = self._price_alone(compiled, self.case_of(snapshots, row), row, chunk)
+        if self.has_flat:
+            self._charge_flat(chunk)
         return chunk
+
+    def _charge_flat(self, chunk: Chunk) -> None:
+        stated, values = self.flat_usd_mwh, chunk.values["flat"]
+        assert stated is not None
+        step_h = np.full(len(chunk.hour), max(self.plan.times.step_h if self.plan.times else 1, 1))
+        price, is_load = (
+            mean_prices(stated, chunk.hour, step_h)[:, None],
+            self.participants["role"] == "load",
+        )
+        income = -price * values["p_mw"][:, is_load]
+        values["profit"][:, is_load] += income - values["income"][:, is_load]
+        values["income"][:, is_load] = income
+        values["price_p"][:] = np.where(np.isnan(values["price_p"]), np.nan, price)
 
     def _price_together(self, feeder: Feeder, snapshots: Snapshots, chunk: Chunk) -> None:
         batch = clear_batch(
@@ -135,7 +161,7 @@ class Job:
         if not batch.is_optimal.any():
             return
         with np.errstate(all="ignore"):
-            priced = {name: rule.price_batch(batch) for name, rule in self.rules.items()}  # type: ignore[attr-defined]
+            priced = {name: rule.price_batch(batch) for name, rule in self._pricers.items()}  # type: ignore[attr-defined]
             done = batch.is_optimal.copy()
             for own in priced.values():
                 done &= own.valid
@@ -206,7 +232,7 @@ class Job:
         network = clearing.solution.network
         try:
             with clearing.solving():
-                outcome = checked_outcome(self.rules[name].price(clearing), network, name)
+                outcome = checked_outcome(self._pricers[name].price(clearing), network, name)
         # A rule's own dispatch may fail, and the other rules still have their prices.
         except (RuleNotApplicableError, SolverError) as error:
             chunk.refusals.setdefault(name, str(error).partition("\n")[0].rstrip("."))

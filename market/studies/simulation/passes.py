@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from market.document import Deferred, solver_names
+from market.pricing.rules import choose_rules
+from market.pricing.rules.flat import break_even_price
 from market.remarks.slips import naming_slips, slips
 from market.remarks.unused import Run, unused_inputs
 from market.runtime.progress import progress_bar
@@ -23,7 +25,7 @@ from models.nlp.activity import report_activity
 from models.nlp.interrupts import cleaning_up_on_sigterm
 from models.opf.warnings import network_warnings
 from scenarios.case.table import Array, Table
-from scenarios.errors import InfeasibleError, Shortfall, SolverError
+from scenarios.errors import InfeasibleError, RuleNotApplicableError, Shortfall, SolverError
 from scenarios.resources.snapshots import Plan
 
 if TYPE_CHECKING:
@@ -65,6 +67,8 @@ def run_pass(
     """`counted` marks, by rule, the only snapshots that enter the statistics."""
     started, plan = perf_counter(), job.plan
     store = None if folder is None else _store_in(folder, job)
+    if job.has_flat and job.flat_usd_mwh is None:
+        job.flat_usd_mwh = _break_even_usd_mwh(job, folder, execution)
     finished = {number for number in range(job.chunks) if store and store.has(number)}
     pending = [number for number in range(job.chunks) if number not in finished]
     fresh = run_chunks(job, pending, execution.workers, execution.scheduler)
@@ -81,7 +85,7 @@ def run_pass(
             tally.add(number, chunk)
             advance(len(chunk.hour))
         with naming_slips(job.case):
-            _require_some_prices(tally)
+            _require_some_prices(tally, job.against)
         report_activity("finding the quantiles")
         tables: dict[str, Table | Callable[[], Table]] = {
             **tally.tables(),
@@ -99,6 +103,7 @@ def run_pass(
         "status": "optimal" if not tally.uncleared_share else "partial",
         "case": job.case.name,
         "model": job.case.settings.model,
+        "against": job.against,
         "method": plan.settings.method,
         "seed": plan.settings.seed if plan.settings.method == "monte-carlo" else None,
         "snapshots": {
@@ -121,9 +126,27 @@ def run_pass(
     return Pass(figures, tables, tally.which_priced())
 
 
-def _require_some_prices(tally: Tally) -> None:
+def _break_even_usd_mwh(job: Job, folder: Path | None, execution: Execution) -> float:
+    """The one price of `flat` must be known before any snapshot is billed, so it takes a pass."""
+    trial = Job(job.case, job.plan, choose_rules(["uniform"]), job.choice)
+    title = "Finding the flat price"
+    table = run_pass(trial, folder and folder / "chunks" / "flat", execution, title).table(
+        "participants"
+    )
+    table = table.take(table["rule"] == "uniform")
+    is_load = table["role"] == "load"
+    needed = job.case.tariff.required_usd(1) + table["income"][~is_load].sum()
+    try:
+        return break_even_price(needed, table["p_mw"][is_load].sum())
+    except RuleNotApplicableError as error:
+        raise RuleNotApplicableError(f"flat does not apply: {error}.") from None
+
+
+def _require_some_prices(tally: Tally, against: str) -> None:
     if tally.priced("lmp"):
         return
+    if reason := tally.refusals.get(against):
+        raise RuleNotApplicableError(f"{against} does not apply: {reason}.")
     failures = tally.failures().take(slice(5))
     if tally.counts["failed"]:
         raise SolverError(f"No snapshot cleared, so there are no prices. {failures['reason'][0]}")
@@ -147,7 +170,13 @@ def _warnings(job: Job, tally: Tally) -> list[str]:
             f"snapshot {first.ids[0]}{when}, {first['reason'][0]}."
         )
     for name, reason in tally.refusals.items():
-        if tally.priced(name):
+        if name == job.against:
+            left_out = counts["batch"] + counts["solver"] - tally.priced(name)
+            found.append(
+                f"All rules leave out the {left_out:,} snapshots that {name} does not price: "
+                f"{reason}."
+            )
+        elif tally.priced(name):
             found.append(
                 f"{name} leaves out {tally.priced('lmp') - tally.priced(name):,} snapshots that "
                 f"cleared: {reason}."

@@ -20,11 +20,12 @@ from market.results.folder import reserved
 from market.results.price_files import price_files_for
 from market.results.simulation import Simulation
 from market.runtime.memory.needs import clearing_need, simulation_need
+from market.studies.impacts import with_reference_rule
 from market.studies.simulation.baseline import Baseline
 from market.studies.simulation.job import Job
 from market.studies.simulation.passes import Execution, run_pass
 from scenarios.case.files import user_path
-from scenarios.errors import InputError
+from scenarios.errors import InputError, RuleNotApplicableError
 from scenarios.horizon.periods import horizon_as_snapshots, require_one_period
 from scenarios.loading import Source, load
 from scenarios.timelines import plan_of
@@ -41,6 +42,7 @@ def simulate(
     case: Source,
     rules: Iterable[str | PricingRule] | None = None,
     *,
+    against: str | PricingRule | None = None,
     method: str | None = None,
     samples: int | None = None,
     seed: int | None = None,
@@ -61,7 +63,8 @@ def simulate(
     case's `[simulation]` section. With `out`, every snapshot is saved there as it is priced, and
     an interrupted run goes on where it stopped. To report or save the result, the snapshots are
     priced once more without wind and solar, unless `baseline` is False. Along a series, the result
-    has each participant's `bills` and the `prices` at each time.
+    has each participant's `bills` and the `prices` at each time. Gains and `impacts` are measured
+    `against` one rule: by default `flat` if the case has a [tariff], and otherwise `lmp`.
     """
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError.at("workers", f"it is {workers!r}", "Give a whole number, at least 1")
@@ -80,11 +83,14 @@ def simulate(
     chosen = choose_rules(
         [name for name in RULES if name not in _ONE_MARKET] if rules is None else rules
     )
+    chosen, reference = with_reference_rule(case, chosen, against)
+    if reference in _ONE_MARKET:
+        raise RuleNotApplicableError(_ONE_MARKET[reference])
     skipped = {name: _ONE_MARKET[name] for name in chosen if name in _ONE_MARKET}
     chosen = {name: rule for name, rule in chosen.items() if name not in skipped}
     plan = plan_of(case, None if file else series)
     with naming_slips(case):
-        job = Job(case, plan, chosen, choose_solver(solver, solver_options))
+        job = Job(case, plan, chosen, choose_solver(solver, solver_options), against=reference)
     simulation_need(plan.size, len(chosen)).require()
     if scheduler is None:
         clearing_need(case).require()

@@ -27,7 +27,8 @@ _TABLES = ("snapshots", *_FIELDS)
 _SCENARIO = "scenario, samples or seed"
 # The paths that we write below `chunks`.
 _CHUNK_PATH = re.compile(
-    rf"(baseline/chunks/)?({'|'.join(_TABLES)})/\d{{6,}}\.parquet|baseline/{re.escape(_MANIFEST)}"
+    rf"((baseline|flat)/chunks/)?({'|'.join(_TABLES)})/\d{{6,}}\.parquet"
+    rf"|(baseline|flat)/{re.escape(_MANIFEST)}"
 )
 
 

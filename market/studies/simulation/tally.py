@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from market.pricing.recovery import all_in_price
 from market.remarks.losers import loser_warnings
+from market.studies.impacts import Account, impacts_table
+from market.studies.simulation.accounts import LoadAccounts
 from market.studies.simulation.bills import Bills, shortfall_warnings
 from market.studies.simulation.job import LOSSES, PARTICIPANT_FIELDS, TRADERS, Chunk, Job
 from market.studies.simulation.levels import ByLevel
 from market.studies.simulation.prices import price_table
 from market.studies.simulation.scratch import require_scratch_space
 from market.studies.simulation.statistics import Means, Spool
+from models.nlp.magnitudes import TOUCHING
 from scenarios.case.sections.simulation import HOURS
 from scenarios.case.table import Array, Table, object_array
 
@@ -40,6 +44,7 @@ class _RuleTally:
         self.totals, self.surplus_less_lmp = Means(1, len(_TOTALS)), Means(1, 1)
         self.bills = Bills(rule, job.participants, job.plan.times) if job.plan.times else None
         level = job.plan.wind_level
+        self.accounts = LoadAccounts(job, rule, self.loads)
         self.by_level = None if level is None else ByLevel(job, rule, level)
 
     def add(
@@ -48,18 +53,21 @@ class _RuleTally:
         rows: range,
         values: dict[str, Array],
         lmp: dict[str, Array],
+        reference: dict[str, Array],
         counted: Array | bool,
     ) -> None:
         values = values | {
-            "gain": _net(values) - _net(lmp),
+            "gain": _net(values) - _net(reference),
             "lmp_surplus": -lmp["income"].sum(axis=1),
         }
-        priced = ~np.isnan(values["price_p"][:, 0]) & counted
+        priced = ~np.isnan(values["price_p"][:, 0] + reference["price_p"][:, 0]) & counted
         self.is_priced[rows.start : rows.stop] = priced
         weight, hour = chunk.weight[priced], chunk.hour[priced]
         if not priced.all():
             values = {name: own[priced] for name, own in values.items()}
+            reference = {"income": reference["income"][priced]}
         self.priced += len(weight)
+        self.accounts.add(values, reference, weight, hour)
         if self.bills:
             self.bills.add(np.array(rows)[priced], values)
         if self.by_level:
@@ -78,6 +86,18 @@ class _RuleTally:
         )
         # Paired by snapshot, since a rule may refuse some.
         self.surplus_less_lmp.add(totals[:, -1:] - values["lmp_surplus"][:, None], weight, 0 * hour)
+
+    @cached_property
+    def surplus(self) -> float:
+        return float(self.totals.overall()[0][_TOTALS.index("surplus")])
+
+    @cached_property
+    def charges(self) -> Array:
+        """By participant: the network's charge for an hour. Read it once all chunks are in."""
+        mean_mw = self.money["p_mw"].overall()[0]
+        charges = np.zeros(len(mean_mw))
+        charges[self.loads] = self.accounts.charges(self.surplus, mean_mw[self.loads])
+        return charges
 
 
 class Tally:
@@ -121,7 +141,8 @@ class Tally:
         for name, tally in self._rules.items():
             rows = self._job.rows(number)
             counted = self._counted[name][rows.start : rows.stop] if self._counted else True
-            tally.add(chunk, rows, chunk.values[name], chunk.values["lmp"], counted)
+            others = chunk.values["lmp"], chunk.values[self._job.against]
+            tally.add(chunk, rows, chunk.values[name], *others, counted)
         if number == 0:  # only now is it known which rules beside LMP apply
             rules = sum(tally.priced for tally in self._rules.values()) // len(chunk.hour)
             self._require_space(self._job.plan.size - len(chunk.hour), rules)
@@ -182,7 +203,40 @@ class Tally:
             self._rule_tables(name, tally) for name, tally in self._rules.items() if tally.priced
         ]
         tables = {name: Table.concatenate([own[name] for own in by_rule]) for name in by_rule[0]}
-        return tables | {"plants": self._plants(), "failures": self.failures()}
+        accounts = (
+            self._account(name, tally) for name, tally in self._rules.items() if tally.priced
+        )
+        impacts = impacts_table(self._job.case, accounts)
+        return tables | {"impacts": impacts, "plants": self._plants(), "failures": self.failures()}
+
+    def _local_units(self, tally: _RuleTally) -> Table:
+        """The generators but the substation, with their mean `profit`."""
+        network = self._job.network
+        output_mw, profit = (tally.money[n].overall()[0][tally.units] for n in ("p_mw", "profit"))
+        runs = np.abs(output_mw) > TOUCHING * network.typical_load_pu * network.base_mva
+        units = network.generators.select(["id"]).with_columns(profit=profit, runs=runs)
+        return units.take(~network.is_substation)
+
+    def _account(self, rule: str, tally: _RuleTally) -> Account:
+        """For the hours of a series that were priced, or else for one mean hour."""
+        job, loads = self._job, tally.loads
+        hours = tally.priced * job.plan.times.step_h if job.plan.times else 1.0
+        extra = (tally.charges - self._rules[job.against].charges)[loads]
+        (margins, total_margin), units = tally.accounts.margins(), self._local_units(tally)
+        return Account(
+            rule,
+            hours,
+            Table({"id": job.participants.ids[loads]}).with_columns(
+                bill=hours * (tally.charges - tally.money["income"].overall()[0])[loads],
+                change=hours * (tally.accounts.changes() + extra),
+                margin=hours * margins,
+                deviation=tally.accounts.deviations(),
+            ),
+            units.with_columns(profit=hours * units["profit"]),
+            hours * (tally.surplus + tally.charges.sum()),
+            hours * total_margin,
+            tally.bills.dearest_month() if tally.bills else None,
+        )
 
     def _with_error(self, name: str, means: Means) -> dict[str, Array]:
         mean, error = means.overall()
@@ -208,7 +262,19 @@ class Tally:
             for k, v in self._with_error(name, means).items()
         }
         totals = self._with_error("", tally.totals)
-        gain, mean_price = money["gain"], prices["price_p_mean"]
+        reference = self._rules[self._job.against]
+        money["gain"] = gain = money["gain"] - tally.charges + reference.charges
+        paid = np.where(
+            participants["role"] == "load", tally.charges - money["income"], money["income"]
+        )
+        price = np.where(
+            participants["role"] == "dc_line", np.nan, all_in_price(paid, money["p_mw"])
+        )
+        money |= {"network_charge": tally.charges, "all_in_price": price}
+        if tally.bills:
+            by_energy = self._job.case.tariff.recovered_by == "energy"
+            tally.bills.charge(tally.charges, reference.charges, by_energy)
+        mean_price = prices["price_p_mean"]
         return {
             "summary": Table({"rule": [rule]}).with_columns(
                 snapshots=tally.priced,
@@ -221,6 +287,7 @@ class Tally:
                 generator_gain=gain[tally.units].sum(),
                 price_spread=np.ptp(mean_price),
                 surplus_less_lmp=tally.surplus_less_lmp.overall()[0][0],
+                local_generator_profit=self._local_units(tally)["profit"].sum(),
             ),
             "buses": Table({"bus": ids}).with_columns(
                 rule=rule, **prices, vm_pu_mean=tally.by_hour["vm_pu"].overall()[0]

@@ -50,6 +50,7 @@ class Outcome:
     fingerprint: str | None = None
     cleared_as: str = "optimal"
     solver: str = ""
+    against: str = "lmp"
 
     @property
     def is_cleared(self) -> bool:
@@ -94,6 +95,7 @@ def outcome_of(
         currency=comparison.currency,
         fingerprint=comparison.figures["inputs"]["fingerprint"],
         cleared_as=comparison.figures["status"],
+        against=comparison.figures["against"],
         solver=lmp["solver"]["name"],
     )
 

@@ -43,6 +43,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     rules: Iterable[str | PricingRule] | None = None,
     *,
+    against: str | PricingRule | None = None,
     price: float | None = None,
     base_kv: float | None = None,
     currency: str | None = None,
@@ -82,6 +83,7 @@ def sweep(
     comparing = partial(
         compare,
         rules=chosen and chosen.values(),
+        against=against,
         solver=solver,
         solver_options=solver_options,
         **settings,
@@ -99,13 +101,17 @@ def sweep(
     currencies = {own.currency for own in cleared}
     fingerprints = " ".join(own.fingerprint or own.status for own in outcomes)
     tried = {rule for own in cleared for rule in (*own.tables["summary"].ids, *own.skipped)}
+    references = sorted({each.against for each in cleared})
     figures = {
         "status": weakest(own.status for own in cleared)
         if len(cleared) == len(outcomes)
         else "partial",
         "case": listing((own.name for own in subjects), most=4),
         "keys": list(values),
-        "rules": [name for name in chosen or KNOWN_RULES if name in tried],
+        "rules": [
+            name for name in dict.fromkeys([*(chosen or KNOWN_RULES), *references]) if name in tried
+        ],
+        "against": " or ".join(references),
         "currency": currencies.pop() if len(currencies) == 1 else _SEVERAL_CURRENCIES,
         "warnings": sweep_warnings(outcomes),
         "solver": {

@@ -35,6 +35,7 @@ def sweep_tables(outcomes: Sequence[Outcome]) -> dict[str, Table]:
         "variants": variants,
         "summary": of_all("summary", ["case", *keys], ["money_unit"]),
         "baselines": of_all("baselines", ["case", *keys], ["money_unit"]),
+        "impacts": of_all("impacts", ["case", *keys], ["money_unit"]),
         "buses": buses,
         "participants": of_all("participants", (), ["money_unit"]),
         "skipped": _texts(("variant", "rule", "reason"), skipped),

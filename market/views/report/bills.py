@@ -71,8 +71,13 @@ def bill_blocks(simulation: Document) -> list[Block]:
     note = ""
     if short := _short_rules(simulation.tables["bills"]):
         note = f"Some hours have no price under {', '.join(short)}, and are in no bill."
+    bills = simulation.tables["bills"]
+    if "network_charge" in bills and np.nan_to_num(bills["network_charge"]).any():
+        note += " The network's charge comes on top of these bills."
     return [
-        Chart("bills", "What all consumers pay, by month", _by_month(simulation), note=note),
+        Chart(
+            "bills", "What all consumers pay, by month", _by_month(simulation), note=note.strip()
+        ),
         Text("Income is negative for those who pay. It includes reactive power and reserves."),
         _grid(simulation, "yearly_bills", "year"),
         _grid(simulation, "bills", "month"),

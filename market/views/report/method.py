@@ -8,6 +8,7 @@ from shlex import quote
 from typing import Any
 
 from market.document import Document
+from market.views.baselines import reference_rule
 from market.views.report.page import Block, Grid, Headings, Text, facts
 
 
@@ -17,6 +18,18 @@ def solver_flags(solver: Mapping[str, Any]) -> str:
         f" --solver-option {quote(f'{name}={value}')}"
         for name, value in solver.get("options", {}).items()
     )
+
+
+def against_flag(document: Document) -> str:
+    """A sweep over cases with and without a tariff has no one rule to name."""
+    rule, has_tariff = (
+        reference_rule(document),
+        "tariff" in document.figures["inputs"].get("sections", ()),
+    )
+    is_needed = (
+        "against" in document.figures and (rule != "lmp" or has_tariff) and " or " not in rule
+    )
+    return f" --against {quote(rule)}" if is_needed else ""
 
 
 def versions_in_words(versions: Mapping[str, str]) -> str:
@@ -32,7 +45,10 @@ def closing_blocks(document: Document, command: str, solver: Mapping[str, Any]) 
         "To repeat the run, use the command below on the same case. Equal fingerprints mean "
         "equal inputs."
     )
-    yield Text(f"market {command.replace('CASE', inputs['source'], 1)}", preformatted=True)
+    yield Text(
+        f"market {command.replace('CASE', inputs['source'], 1)}{against_flag(document)}",
+        preformatted=True,
+    )
     stated = {
         "Case": document.figures["case"],
         "Files": ", ".join(inputs["files"]) or "none: built in Python",

@@ -10,6 +10,7 @@ from scenarios.case.table import Table, object_array
 
 MEANINGS = {
     "lmp": "each bus pays what one more MW would cost there",
+    "flat": "today's tariff: every load pays one price for its energy, and nothing else",
     "uniform": "everyone trades at the supply point's price, and the network bears the losses",
     "mlc": "the supply point's price, raised by each bus's marginal effect on losses",
     "mlc-reconciled": "mlc, scaled down to collect just the cost of the losses",
@@ -36,7 +37,7 @@ def describe_rules(rules: Sequence[str], skipped: Mapping[str, str]) -> Iterator
     meanings = {rule: MEANINGS.get(rule, "a rule of your own") for rule in rules}
     if "welfare-share" in rules:
         meanings[OVER_STATES] = (
-            "LMP in each of welfare-share's outage states; that rule's gains are measured from it"
+            "LMP in each of welfare-share's outage states; that rule's gains over LMP count from it"
         )
     meanings |= {
         rule: f"does not apply here: {reason.partition(': ')[2]}"

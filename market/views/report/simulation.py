@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from market.document import Document
+from market.views.impacts import conclusions, has_impacts, is_about_bills
 from market.views.numbers import number
 from market.views.places import counted, is_three_phase
 from market.views.report.bills import bill_blocks, bill_summary
 from market.views.report.by_bus import bus_axis, bus_order, prices_by_bus
 from market.views.report.diagram import on_diagram
-from market.views.report.gains import gain_blocks, winners_and_losers
+from market.views.report.gains import gains_part, winners_and_losers
+from market.views.report.impacts import impacts_part
 from market.views.report.method import closing_blocks, solver_flags
 from market.views.report.page import Block, Chart, Figure, Grid, Headings, Page, Part, Text
 from market.views.report.phases import Profile
@@ -85,7 +87,8 @@ class _SimulationReport:
         )
 
     def summary(self) -> Iterator[str]:
-        yield from bill_summary(self.simulation)
+        about_bills = is_about_bills(self.simulation)
+        yield from (conclusions if about_bills else bill_summary)(self.simulation)
         lmp, low, high = self.buses["lmp"], self.lmp.argmin(), self.lmp.argmax()
         yield (
             f"The mean LMP runs from {number(self.lmp[low])} {self.currency}/MWh at bus "
@@ -102,10 +105,8 @@ class _SimulationReport:
                 f"Wind and solar {'raise' if change > 0 else 'lower'} the consumers' mean bill "
                 f"under LMP by {number(abs(change))} {self.currency}/h. {self._paired()}"
             ).strip()
-        yield from (
-            winners_and_losers(self.tables["participants"], rule, f"{self.currency}/h")
-            for rule in self.rules[1:]
-        )
+        if not about_bills:
+            yield from winners_and_losers(self.simulation, f"{self.currency}/h")
 
     def _paired(self) -> str:
         if not (self.without and (lost := self.without.figures["snapshots_lost"])):
@@ -318,15 +319,13 @@ def simulation_page(simulation: Document) -> Page:
     report, fields = _SimulationReport(simulation), simulation.figures
     parts = [
         Part("Charges", "What does each rule charge?", list(report.charges())),
-        Part(
-            "Gains",
-            "Who gains and who loses against LMP?",
-            gain_blocks(simulation, f"{simulation.currency}/h"),
-        ),
+        gains_part(simulation, f"{simulation.currency}/h"),
         Part("Spread", "How widely do prices spread?", list(report.spread())),
     ]
     if "bills" in report.tables:
         parts.insert(0, Part("Bills", "What does each participant pay?", bill_blocks(simulation)))
+    if has_impacts(simulation):
+        parts.insert(0, impacts_part(simulation))
     if len(report.tables["plants"]):
         parts.append(Part("Wind and sun", "What do wind and solar change?", list(report.plants())))
     parts.append(Part("Method", "How this was computed", list(report.closing())))

@@ -16,6 +16,7 @@ INK, FAINT = "#1c2128", "#aab2bb"
 _RULES = {
     "lmp": ("#000000", "solid"),
     "lmp with outages": ("#6e7781", "dash"),
+    "flat": ("#8C6D31", "longdash"),
     "uniform": ("#E69F00", "dot"),
     "mlc": ("#56B4E9", "dash"),
     "mlc-reconciled": ("#009E73", "dashdot"),

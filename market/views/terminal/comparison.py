@@ -9,10 +9,17 @@ import pandas as pd
 
 from market.document import Document, solver_names
 from market.views.additions import addition_note
-from market.views.baselines import OVER_STATES, with_baselines
+from market.views.baselines import (
+    OVER_STATES,
+    is_set_against_outages,
+    reference_name,
+    with_baselines,
+)
 from market.views.commitment import is_committed, paid_uplift, schedule_note
+from market.views.impacts import is_about_bills
 from market.views.numbers import extremes, number, with_margin
 from market.views.reliability import estimate, side_payment_note
+from market.views.terminal.impacts import show_impacts
 from market.views.terminal.text import heading, say, short, show_grid, show_skipped, wrapped
 
 _GAINS_SHOWN = 4
@@ -22,7 +29,8 @@ def show_comparison(comparison: Document) -> None:
     results = comparison.results
     summary = replace(comparison, tables=with_baselines(comparison)).frame("summary")
     by_rule = {rule: own.frame("buses")["price_p"] for rule, own in results.items()}
-    if over_states := results.get("welfare-share"):
+    over_states = results.get("welfare-share")
+    if over_states and is_set_against_outages(comparison):
         by_rule[OVER_STATES] = over_states.frame("buses")["lmp_p"]
     prices = pd.DataFrame(by_rule)[summary.index]
     currency = comparison.currency
@@ -54,11 +62,15 @@ def show_comparison(comparison: Document) -> None:
         if any(margins := [row.get(f"{name}_margin") for name in columns]):
             rows.append(["  95% margin", *(f"± {number(own)}" if own else "" for own in margins)])
     show_grid(["rule", *columns.values()], rows)
-    against = f"; those of welfare-share, against {OVER_STATES}" * bool(over_states)
+    against = f"; those of welfare-share, against {OVER_STATES}" * is_set_against_outages(
+        comparison
+    )
     if commits:
         against += f", and count the {paid_uplift(results['lmp'])}, which loads pay on top"
     own_dispatch = " * has its own dispatch." * bool(summary["redispatched"].any())
-    say(*wrapped(f"Gains are against LMP{against}.{own_dispatch}"), "")
+    if any(own.figures["settlement"].get("network_charge") for own in results.values()):
+        against += ", and count the network's charge, which comes on top"
+    say(*wrapped(f"Gains are against {reference_name(comparison)}{against}.{own_dispatch}"), "")
     labels = [
         f"{short(key[1])} @{key[0]}" if isinstance(key, tuple) else short(key)
         for key in prices.index
@@ -70,7 +82,9 @@ def show_comparison(comparison: Document) -> None:
     )
     if note := f"{addition_note(results)} {side_payment_note(results)}".strip():
         say(*wrapped(note))
-    if others := [rule for rule in results if rule != "lmp"]:
+    if is_about_bills(comparison):
+        show_impacts(comparison)
+    elif others := [rule for rule in results if rule != "lmp"]:
         _show_gains(comparison, others)
     if over_states:
         gain = estimate(over_states.figures["details"], "gain_over_outage_blind")

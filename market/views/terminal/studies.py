@@ -5,9 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from market.document import Document
+from market.views.baselines import reference_name
 from market.views.bills import side_by_side, span_of
+from market.views.impacts import is_about_bills
 from market.views.numbers import extremes, number
 from market.views.sites import siting_notes
+from market.views.terminal.impacts import show_impacts
 from market.views.terminal.text import BUSES_SHOWN, say, short, show_grid, show_skipped, wrapped
 from models.solution import SOLVED
 from scenarios.case.table import Array
@@ -27,7 +30,7 @@ def show_simulation(simulation: Document) -> None:
         f"{counts['batch']:,} in batches, {counts['solver']:,} by {solver}, "
         f"{counts['infeasible']:,} infeasible, {counts['failed']:,} failed",
         "",
-        f"Mean money in {simulation.currency}/h; gains are against LMP",
+        f"Mean money in {simulation.currency}/h; gains are against {reference_name(simulation)}",
         *[f"These leave out the {left_out:.2%} of the time that does not clear."] * bool(left_out),
     )
     columns = {
@@ -44,12 +47,14 @@ def show_simulation(simulation: Document) -> None:
     for rule, count in summary["snapshots"][
         summary["snapshots"] < summary["snapshots"]["lmp"]
     ].items():
-        say(f"{short(rule)} is over {count:,} snapshots only; its gain is against LMP in those.")
+        say(f"{short(rule)} is over {count:,} snapshots only; its gain is measured in those.")
     if np.isfinite((lmp := summary.loc["lmp"]).get("loss_mw", np.nan)):
         say(f"Mean losses {number(lmp['loss_mw'], 4)} MW, {number(lmp['loss_mvar'], 4)} MVAr")
     _show_mean_prices(simulation)
     if "bills" in simulation.tables:
         _show_bills(simulation)
+    if is_about_bills(simulation):
+        show_impacts(simulation)
     show_skipped(simulation.figures["skipped"])
 
 

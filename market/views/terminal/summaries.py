@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import redirect_stdout
+from io import StringIO
+
 from market.document import Document
 from market.views.terminal.clearing import show_clearing
 from market.views.terminal.comparison import show_comparison
@@ -20,3 +23,9 @@ _SUMMARIES = {
 
 def show_summary(document: Document) -> None:
     _SUMMARIES[document.kind](document)
+
+
+def summary_text(document: Document) -> str:
+    with redirect_stdout(StringIO()) as text:
+        show_summary(document)
+    return text.getvalue().rstrip()

@@ -29,7 +29,7 @@ def show_sweep(sweep: Document) -> None:
     top = [heading(sweep.figures["case"], rest), short(f"Variants by {', '.join(axes)}", _WIDTH)]
     labels = dict(zip(variants.ids, names_of(variants, axes), strict=True))
     bottom = [*_failures(sweep, labels), *_skips(sweep, len(cleared))]
-    if "welfare-share" in summary["rule"]:
+    if has_outages := OVER_STATES in summary["rule"]:
         bottom.insert(0, f"welfare-share is an expected value. Set it against {OVER_STATES}.")
     room = (_HEIGHT - len(top) - len(bottom) - 4) // 2  # headers, a gap and a remark
     shown = cleared.take(spread_out(len(cleared), room))
@@ -52,7 +52,7 @@ def show_sweep(sweep: Document) -> None:
         "highest LMP": column("highest_price", "lmp"),
     }
     rules = [rule for rule in sweep.figures["rules"] if rule in summary["rule"]]
-    if "welfare-share" in rules:
+    if has_outages:
         rules.insert(rules.index("welfare-share"), OVER_STATES)
     say(*top)
     _show_columns("variant", names, unit | dispatch)

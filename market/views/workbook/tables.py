@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from market.document import Document
-from market.views.baselines import OVER_STATES, with_baselines
+from market.views.baselines import OVER_STATES, reference_name, reference_rule, with_baselines
+from market.views.impacts import impacts_unit
 from market.views.workbook.headings import Heading, Money, heading_of, in_words
 from market.views.workbook.sheet import Sheet, sheet_of
 from scenarios.case.table import Table, stacked
@@ -16,6 +17,7 @@ from scenarios.case.table import Table, stacked
 _ABOUT = {
     "summary": "The money under each rule",
     "baselines": "The money under LMP with outages, from which welfare-share's gains are measured",
+    "impacts": "Whose bills rise and fall under each rule, and what the network keeps",
     "totals": "The objective, the loss, the settlement and the rule's own figures",
     "buses": "A row per bus",
     "participants": "Everyone's power and money. Income is negative for those who pay",
@@ -69,13 +71,14 @@ def sheets_of(document: Document) -> Iterator[Sheet]:
     tables = {name: table for name, table in tables_of(document).items() if len(table)}
     if "summary" in tables:
         yield table_sheet(document, "summary", tables.pop("summary"))
-    if "baselines" in tables:
-        yield table_sheet(document, "baselines", tables.pop("baselines"))
+    for name in ("impacts", "baselines"):
+        if name in tables:
+            yield table_sheet(document, name, tables.pop(name))
     by_rule = with_baselines(document) if document.kind == "comparison" else tables
     for source, name, shown in _SIDE_BY_SIDE:
         if source in tables and "rule" in tables[source]:
             money = _money(document, source, tables[source])
-            yield from _side_by_side(name, by_rule[source], shown, money)
+            yield from _side_by_side(document, name, by_rule[source], shown, money)
     yield from (table_sheet(document, name, table) for name, table in tables.items())
     if document.kind == "comparison":
         yield from _clearing_sheets(document.results)
@@ -101,6 +104,9 @@ def table_sheet(document: Document, name: str, table: Table, only: Sequence[str]
     elif document.kind == "benchmark":  # it does not know its cases' currencies
         words = {"objective": "Objective", "baseline": "Published objective", "bound": "Bound"}
         headings = {label: Heading(own, "", "#,##0.00") for label, own in words.items()}
+    for label in {"gain", "load_gain", "generator_gain"}.intersection(labels) - headings.keys():
+        gain = heading_of(label)
+        headings[label] = replace(gain, words=f"{gain.words} against {reference_name(document)}")
     about = _ABOUT.get((document.kind, name)) or _ABOUT.get(name, "")
     title = "Money by rule" if name == "summary" else in_words(name)
     return sheet_of(title, about, table.select(labels), _money(document, name, table), headings)
@@ -119,6 +125,8 @@ def _money(document: Document, name: str, table: Table) -> Money:
     """Money that is not known to be a rate is a sum, over the time that its case spans."""
     if units := _stated(table, "money_unit"):
         return Money(document.currency, units.pop() if len(units) == 1 else "")
+    if name == "impacts":
+        return Money(document.currency, impacts_unit(document))
     if document.kind == "comparison":
         document = document.results["lmp"]
     is_hourly = document.kind == "simulation" and not name.endswith("bills")
@@ -127,7 +135,9 @@ def _money(document: Document, name: str, table: Table) -> Money:
     return Money(document.currency, document.currency + "/h" * is_hourly)
 
 
-def _side_by_side(name: str, table: Table, shown: tuple[str, ...], money: Money) -> Iterator[Sheet]:
+def _side_by_side(
+    document: Document, name: str, table: Table, shown: tuple[str, ...], money: Money
+) -> Iterator[Sheet]:
     keys = [key for key in _KEYS if key in table] + mixed_units(table)
     shown = tuple(label for label in shown if label in table and np.isfinite(table[label]).any())
     if shown and "hours_priced" in table and (table["hours_priced"] < table["hours"]).any():
@@ -142,21 +152,21 @@ def _side_by_side(name: str, table: Table, shown: tuple[str, ...], money: Money)
     columns = dict(table.select(keys).take(np.unique(rows, return_index=True)[1]).items())
     headings = {}
     for label, rule in ((label, rule) for label in shown for rule in rules):
-        if label != "gain" or rule not in ("lmp", OVER_STATES):
+        if label != "gain" or rule not in (reference_rule(document), OVER_STATES):
             own, heading = table["rule"] == rule, heading_of(label)
             values = columns[f"{label}:{rule}"] = np.full(len(row_of), np.nan)
             values[rows[own]] = table[label][own]
             words = rule if label.startswith("price") else f"{in_words(label)} under {rule}"
             headings[f"{label}:{rule}"] = replace(heading, words=words)
-    about = _about_side_by_side(shown, rules)
+    about = _about_side_by_side(shown, rules, reference_name(document))
     yield sheet_of(name, about, Table(columns), money, headings)
 
 
-def _about_side_by_side(shown: tuple[str, ...], rules: list[str]) -> str:
+def _about_side_by_side(shown: tuple[str, ...], rules: list[str], against: str) -> str:
     about = "A column per rule"
     if "income" in shown:
         return f"{about}. Income is negative for those who pay" + (
-            ", and gains are against LMP" * ("gain" in shown)
+            f", and gains are against {against}" * ("gain" in shown)
         )
     if "welfare-share" in rules and shown[0] == "price_p":
         about += ". Side payments, if any, come on top: see Participants"

@@ -57,6 +57,16 @@ class Section(BaseModel):
             faults = [cls._fault(found, place) for found in error.errors()]
             raise InputError(*{fault.field: fault for fault in faults}.values()) from None
 
+    @classmethod
+    def left_out(cls) -> Self:
+        """What a case has that does not state this section."""
+        return cls.parse({}, cls.__name__)
+
+    @property
+    def is_left_out(self) -> bool:
+        """Only for a section whose mere presence has a meaning."""
+        return False
+
     def files(self) -> list[Path]:
         return [split_location(value)[0] for _, value in self if isinstance(value, Path)]
 

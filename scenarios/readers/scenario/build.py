@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -62,9 +62,13 @@ class Origin:
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     overrides: Overrides = field(default_factory=Overrides)
+    states_offer: bool = True  # whether the scenario itself gives the substation a cost
 
 
 def build_scenario(values: Mapping[str, Any], origin: Origin, load_base: LoadBase) -> Case:
+    own = values.get("substation")
+    states_offer = isinstance(own, Mapping) and any(str(key).startswith("cost") for key in own)
+    origin = replace(origin, states_offer=states_offer)
     values, price = origin.overrides.applied_to(values), origin.overrides.price
     try:
         return _with_sound_guesses(values, origin, load_base)
@@ -124,7 +128,7 @@ class _Builder:
             is_read = self._read_network(values)
         for name in SECTIONS:
             with self._noting_faults():
-                self._read_section(name, values.get(name, {}))
+                self._read_section(name, values.get(name))
         if not is_read:  # all else would be faults that follow from that
             raise InputError(*self._faults)
         network, is_whole = self._network, self._sources.is_whole
@@ -186,7 +190,9 @@ class _Builder:
             with self._noting_faults():
                 place = self._place("[substation]")
                 stated = Substation.parse(values.get("substation", {}), place)
-                add_substation(stated, place, network, edits, has_price)
+                add_substation(
+                    stated, place, network, edits, has_price, not self._origin.states_offer
+                )
         for cell in self._origin.overrides.cells(TABLES):
             with self._noting_faults():
                 rows.set_cell(*cell)
@@ -250,6 +256,10 @@ class _Builder:
 
     def _read_section(self, name: str, stated: Any) -> None:
         base = self._parts.get(name)
+        if stated is None and not self._origin.overrides.in_section(name, {}):
+            self._parts[name] = base or SECTIONS[name].left_out()
+            return
+        stated = {} if stated is None else stated
         if isinstance(stated, Mapping):
             kept = {key: getattr(base, key) for key in base.model_fields_set} if base else {}
             stated = self._origin.overrides.in_section(name, kept | dict(stated))

@@ -19,9 +19,15 @@ _REMEDY = "Set `bus` to where the feeder is supplied"
 
 
 def add_substation(
-    stated: Substation, place: str, network: NetworkTables, edits: Edits, has_price: bool
+    stated: Substation,
+    place: str,
+    network: NetworkTables,
+    edits: Edits,
+    has_price: bool,
+    keeps_terms: bool,
 ) -> None:
-    """The generator at its bus becomes the substation; if there is none, one is added."""
+    """The generator at its bus becomes the substation; if there is none, one is added. A stated
+    offer replaces its whole curve, unless it `keeps_terms` that are not stated."""
     buses, units = network.tables["buses"], network.tables["generators"]
     flags = buses.cells("is_reference")
     marked = [row for row, flag in enumerate(flags) if not is_blank(flag) and flag]
@@ -30,7 +36,7 @@ def add_substation(
     row = marked[0] if stated.bus is None else buses.find(stated.bus)
     if row is None:
         raise InputError.at(place, f"bus {stated.bus} is not in the network", _REMEDY, "bus")
-    bus, cells = identifier(buses.cell("bus", row)), _generator_cells(stated)
+    bus, cells = identifier(buses.cell("bus", row)), _generator_cells(stated, keeps_terms)
     there = [at for at, own in enumerate(units.cells("bus")) if identifier(own) == bus]
     # A sheet that we took for one of DGs holds no substation, unless it says so or there is none.
     has_only_dgs = "generators" in network.guessed or bool(network.surveyed and has_price)
@@ -104,11 +110,12 @@ def _existing_unit(
     return candidates[0] if candidates else None
 
 
-def _generator_cells(stated: Substation) -> dict[str, Any]:
+def _generator_cells(stated: Substation, keeps_terms: bool) -> dict[str, Any]:
     not_columns = {"bus", "vm_pu", "import_max_mw", "export_max_mw"}
     cells = stated.model_dump(exclude=not_columns, exclude_none=True)
     if any(label.startswith("cost") for label in cells):
-        cells = dict.fromkeys(curve_columns("cost")) | cells
+        is_one_term = keeps_terms and "cost_points" not in cells
+        cells = dict.fromkeys(["cost_points"] if is_one_term else curve_columns("cost")) | cells
     if stated.import_max_mw is not None:
         cells["p_max_mw"] = stated.import_max_mw
     if stated.export_max_mw is not None:

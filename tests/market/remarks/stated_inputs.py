@@ -191,6 +191,7 @@ COLUMNS = {
     "loads.energy_need_mwh": Entry(45, {"row": "mill"}),
     **_curve("loads", "bid", "mw", BIDS),
     "loads.voll_usd_mwh": Entry(11),
+    "loads.customers": Entry(5, {"tariff.recovery": "customer", "tariff.revenue_usd_yr": 1e6}),
     "loads.interruption_usd_mwh": Entry(90, {"row": "mill", "generators.forced_outage_rate": 0.2}),
     **{
         f"loads.{power}_{part}": Entry(0.5)
@@ -279,6 +280,9 @@ SETTINGS = {
         f"settings.class_exponents.{name}": Entry([2, 2], HOMES)
         for name in ("residential", "industrial", "commercial")
     },
+    "tariff.price_usd_mwh": Entry(20),
+    "tariff.revenue_usd_yr": Entry(1e6),
+    "tariff.recovery": Entry("none", {"tariff.revenue_usd_yr": 1e6}),
     "reliability.states": Entry("sample", FAILING),
     "reliability.order": Entry(1, FAILING),
     "reliability.samples": Entry(7, SAMPLED),

@@ -38,6 +38,7 @@ STUDIES = {
     "day": (DAY, "lmp"),
     "secure day": (DC | DAY | {"settings.n_minus_1": True}, "lmp"),
     "commitment": (DC | DAY | {"settings.commit": True}, "lmp"),
+    "flat": ({}, "flat"),
     "profit-share": ({}, "profit-share"),
     "welfare-share": ({}, "welfare-share"),
     **{
@@ -47,7 +48,7 @@ STUDIES = {
 }
 WALKS = [
     (COLUMNS, ["ac", "dc", "day", "secure day", "welfare-share"]),
-    (SETTINGS, ["ac", "dc", "secure day", "profit-share", "welfare-share"]),
+    (SETTINGS, ["ac", "dc", "secure day", "flat", "profit-share", "welfare-share"]),
     (COMMITMENT, ["dc", "commitment"]),
     (COMMITS, ["dc"]),
     (HORIZON, ["day", "secure day"]),

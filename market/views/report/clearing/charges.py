@@ -34,7 +34,11 @@ def charge_blocks(report: Priced) -> Iterator[Block]:
             "redispatched": ("Own dispatch", None),
         }
         summary = with_baselines(report.comparison)["summary"]
-        yield Grid("rules", "The rules side by side", summary.select(columns), columns)
+        is_charged = any(
+            own.figures["settlement"].get("network_charge") for own in report.results.values()
+        )
+        title = "The rules side by side" + (", before the network's charge" if is_charged else "")
+        yield Grid("rules", title, summary.select(columns), columns)
     yield from describe_rules(
         report.rules, report.comparison.figures["skipped"] if report.comparison else {}
     )

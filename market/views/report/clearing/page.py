@@ -8,6 +8,7 @@ import numpy as np
 
 from market.document import Document
 from market.views.commitment import is_committed, uplift_note
+from market.views.impacts import conclusions, has_impacts, is_about_bills
 from market.views.numbers import number
 from market.views.places import counted, is_three_phase
 from market.views.report.clearing.charges import charge_blocks
@@ -18,7 +19,8 @@ from market.views.report.clearing.priced import Priced
 from market.views.report.clearing.reasons import reason_blocks
 from market.views.report.clearing.schedule import schedule_blocks
 from market.views.report.clearing.welfare import welfare_blocks
-from market.views.report.gains import gain_blocks, winners_and_losers
+from market.views.report.gains import gains_part, winners_and_losers
+from market.views.report.impacts import impacts_part
 from market.views.report.page import Page, Part
 from models.solution import COMPONENTS
 
@@ -31,8 +33,9 @@ def clearing_page(document: Document) -> Page:
         title = "Which units run, and what do the prices leave unpaid?"
         parts.append(Part("Commitment", title, list(schedule_blocks(report))))
     if report.comparison:
-        gains = gain_blocks(report.comparison, report.unit)
-        parts.append(Part("Gains", "Who gains and who loses against LMP?", gains))
+        parts.append(gains_part(report.comparison, report.unit))
+    if has_impacts(document):
+        parts.insert(0, impacts_part(document))
     reasons = list(reason_blocks(report))
     parts.append(Part("Reasons", "Why is the price at this bus what it is?", reasons))
     span = "one hour"
@@ -50,7 +53,7 @@ def clearing_page(document: Document) -> Page:
     return Page(
         f"Prices in {figures['case']}",
         f"{counted(document, len(report.base))}, {figures['model'].upper()} network, {span}",
-        list(_summary(report)),
+        [*(conclusions(document) if is_about_bills(document) else ()), *_summary(report)],
         document.figures["warnings"],
         parts,
         report.rules,
@@ -76,6 +79,8 @@ def _summary(report: Priced) -> Iterator[str]:
                     "component."
                 )
         yield text
+    if report.comparison and is_about_bills(report.comparison):
+        return  # its conclusions have the money, with uplift and the network's charge
     yield (
         f"Under {report.first.figures['pricing']}, consumers pay {number(money['load_payments'])} "
         f"{report.unit}, generators make "
@@ -85,7 +90,4 @@ def _summary(report: Priced) -> Iterator[str]:
     if is_committed(report.first):
         yield uplift_note(report.first, report.unit)
     if report.comparison:
-        participants = report.comparison.tables["participants"]
-        for rule in report.rules[1:]:
-            margins = report.results[rule].figures["details"].get("group_gain_margins")
-            yield winners_and_losers(participants, rule, report.unit, margins)
+        yield from winners_and_losers(report.comparison, report.unit)

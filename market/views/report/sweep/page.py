@@ -8,9 +8,9 @@ from shlex import quote
 import numpy as np
 
 from market.document import Document
-from market.views.baselines import OVER_STATES, sweep_summary
+from market.views.baselines import OVER_STATES, reference_name, reference_rule, sweep_summary
 from market.views.numbers import number
-from market.views.report.method import solver_flags
+from market.views.report.method import against_flag, solver_flags
 from market.views.report.page import Block, Chart, Grid, Headings, Page, Part, Text, facts
 from market.views.report.rules import describe_rules
 from market.views.report.sweep.panels import Panels
@@ -23,8 +23,8 @@ _MONEY = {
     "load_payments": "Consumers' bill",
     "generator_profit": "Generators' profit",
     "surplus": "Network's surplus",
-    "load_gain": "Consumers' gain against LMP",
-    "generator_gain": "Generators' gain against LMP",
+    "load_gain": "Consumers' gain",
+    "generator_gain": "Generators' gain",
 }
 _PRICES = {"lowest_price": "Lowest price", "highest_price": "Highest price"}
 
@@ -136,32 +136,33 @@ def _chart_of(name: str, title: str, count: int, unit: str, units: _Units) -> tu
 def _money_blocks(
     sweep: Document, rules: Sequence[str], panels: dict[str, Panels], units: _Units
 ) -> Iterator[Block]:
-    summary = sweep_summary(sweep)
-    if "welfare-share" in rules:
+    summary, against = sweep_summary(sweep), f" against {reference_name(sweep)}"
+    if len(sweep.tables["baselines"]):
         yield Text(
             "welfare-share gives expected values over outage states. Its gains are against LMP "
             f"over the same states: the rows '{OVER_STATES}'."
         )
     for column, title in _MONEY.items():
-        shown = [rule for rule in rules if rule != "lmp" or not column.endswith("gain")]
+        shown = [
+            rule for rule in rules if rule != reference_rule(sweep) or not column.endswith("gain")
+        ]
         for count, (unit, own) in enumerate(panels.items()):
             chart = own.figure([column], unit, shown)
             if chart["data"]:
-                named = _chart_of(column, title, count, unit, units)
+                named = _chart_of(
+                    column, title + against * column.endswith("gain"), count, unit, units
+                )
                 yield Chart(*named, chart, note=own.note.strip())
     if len(units.currency_of) > len(panels):
         yield Text("Variants with money in yet other units are in the tables alone.")
     columns: Headings = {"rule": ("Rule", None), **units.money_column}
-    columns |= {
-        name: (title.removesuffix(" against LMP") + units.money, 2)
-        for name, title in _MONEY.items()
-    }
+    columns |= {name: (title + units.money, 2) for name, title in _MONEY.items()}
     margins = {f"{name}_margin": name for name in _MONEY if name.endswith("gain")}
     is_drawn = any(summary[name].any() for name in margins)
     if is_drawn:
         columns |= {own: (f"± of {columns[name][0]}", 2) for own, name in margins.items()}
     yield _grid(
-        sweep, "summary", "Every variant by every rule, with gains against LMP", summary, columns
+        sweep, "summary", f"Every variant by every rule, with gains{against}", summary, columns
     )
     columns = {
         "rule": ("Rule", None),
@@ -172,7 +173,7 @@ def _money_blocks(
         **units.money_column,
         "income": (f"Income{units.money}", 2),
         "profit": (f"Profit{units.money}", 2),
-        "gain": (f"Gain against LMP{units.money}", 2),
+        "gain": (f"Gain{against}{units.money}", 2),
     }
     if is_drawn:
         columns["gain_margin"] = (f"± of the gain{units.money}", 2)
@@ -219,6 +220,7 @@ def _method_blocks(sweep: Document) -> Iterator[Block]:
         "run, use the command below on the same cases. Equal fingerprints mean equal inputs."
     )
     command = f"market sweep {inputs['source']} --rules {quote(','.join(rules))}"
+    command += against_flag(sweep)
     yield Text(command + solver_flags(solver), preformatted=True)
     stated = {
         "Files": ", ".join(inputs["files"]) or "none: built in Python",
