@@ -126,6 +126,10 @@ class Multipliers:
         figures = sparse.csr_array((priced.factor, (into, priced.rows)), (size, len(values)))
         return self._freedom.ranges(figures) if self._freedom else Ranges(*[figures @ values] * 2)
 
+    def can_move(self, rows: Array) -> Array:
+        """For each of `rows`, whether it is among constraints that are linearly dependent."""
+        return self._freedom.can_move[rows] if self._freedom else np.zeros(len(rows), dtype=bool)
+
     def moves_with(self, rows: Array, others: Array) -> Array:
         """For each of `rows`, whether its multiplier is tied to that of any of the `others`."""
         if self._freedom is None:

@@ -79,17 +79,20 @@ class Sensitivity:
     def has_level_direction(self) -> bool:
         return bool((np.abs(self.moves).max(axis=1) > _NEARLY_SINGULAR * self._x_sizes).any())
 
-    def sketch(self, rows: Array) -> Array:
+    def sketch(self, rows: Array, with_variables: bool) -> Array:
         """For each of the binding `rows`, a few random combinations of its `response`. The matrix
         is symmetric, so one solve gives them all."""
         at = self._row_at[rows]
-        sketch: Array = self._random_response(np.append(np.arange(len(self._free)), at))[at]
+        variables = np.arange(len(self._free) if with_variables else 0)
+        sketch: Array = self._random_response(np.append(variables, at))[at]
         return sketch
 
-    def response(self, rows: Array, moved: int) -> Array:
+    def response(self, rows: Array, moved: int, with_variables: bool) -> Array:
         """To a change in the value of row `moved`: that of the multipliers of the binding `rows`,
-        and then of the free variables."""
+        and then that of the free variables, if asked for."""
         push = np.zeros(self._size)
         push[self._row_at[moved]] = -1
         response: Array = self._factors.solve(push)
-        return np.append(response[self._row_at[rows]], response[: len(self._free)])
+        return np.append(
+            response[self._row_at[rows]], response[: len(self._free) if with_variables else 0]
+        )

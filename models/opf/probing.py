@@ -28,7 +28,7 @@ from models.opf.magnitudes import AC_RESOLUTION
 _JUMP, _STEP = 0.01 / AC_RESOLUTION, 3 * AC_RESOLUTION
 _PROPORTIONAL, _UNRELATED = 1 - 1e-6, 0.01
 # The effort is bounded by counts, so that a result is the same on every machine.
-_MOST_GROUPS, _MOST_ROUNDS, _VARIABLES_IN_ALL_ROUNDS = 300, 8, 60_000
+_MOST_GROUPS, _MOST_ROUNDS, _VARIABLES_IN_ALL_ROUNDS = 300, 8, 20_000
 
 # The optimum with the given amounts added to the rows' values, if one is found.
 Resolve = Callable[[Array], Optimum | None]
@@ -70,13 +70,19 @@ class _Group:
 
 
 def probe(
-    examined: Examined, sensitivity: Sensitivity, rows: Array, is_active: Array, resolve: Resolve
+    examined: Examined,
+    sensitivity: Sensitivity,
+    rows: Array,
+    is_active: Array,
+    resolve: Resolve,
+    with_variables: bool,
 ) -> Probes | None:
-    """Of the binding `rows`, whose multipliers are prices. None if none of them jumps."""
+    """Of the binding `rows`, whose multipliers are prices. None if none of them jumps.
+    `with_variables`, a row is also probed if it moves a variable far, and so perhaps to a limit."""
     optimum, sizes = examined.optimum, examined.row_sizes[rows]
     multipliers = optimum.point.row_multipliers
     jump = _JUMP * np.maximum(np.abs(multipliers[rows]) * sizes / examined.money, 1)
-    groups, unknown = _groups(sensitivity, rows, is_active, jump)
+    groups, unknown = _groups(sensitivity, rows, is_active, jump, with_variables)
     if not (groups or unknown.any()):
         return None
     solved: dict[tuple[int, ...], Optimum | None] = {}
@@ -105,10 +111,10 @@ def probe(
 
 
 def _groups(
-    sensitivity: Sensitivity, rows: Array, is_active: Array, jump: Array
+    sensitivity: Sensitivity, rows: Array, is_active: Array, jump: Array, with_variables: bool
 ) -> tuple[list[_Group], Array]:
     """The groups of rows whose response is above `jump`, and which rows were not reached."""
-    samples, groups = sensitivity.sketch(rows), []
+    samples, groups = sensitivity.sketch(rows, with_variables), []
     sizes = np.linalg.norm(samples, axis=1)
     pending = sizes > jump / 3
     for _ in range(_MOST_GROUPS):
@@ -117,7 +123,7 @@ def _groups(
         candidates = pending & is_active if (pending & is_active).any() else pending
         leader = int(np.argmax(sizes / jump * candidates))
         alike = np.abs(samples @ samples[leader]) >= _PROPORTIONAL * sizes * sizes[leader]
-        response = sensitivity.response(rows, rows[leader])
+        response = sensitivity.response(rows, rows[leader], with_variables)
         if max(abs(response[leader]), np.abs(response[len(rows) :]).max(initial=0)) > jump[leader]:
             direction = (response / np.linalg.norm(response)).astype(np.float32)
             groups.append(_Group(leader, np.flatnonzero(pending & alike), direction))

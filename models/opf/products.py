@@ -17,6 +17,7 @@ from models.opf.model import Program
 from models.opf.probing import Probes, Resolve, probe
 from scenarios.case.table import Array, Table
 
+_SMALL_NETWORK_BUSES = 50
 EVERYWHERE = "active price at every bus"
 
 
@@ -81,23 +82,31 @@ class ValidPrices:
         return sparse.csr_array((factor, (np.arange(len(rows)), rows)), (len(rows), width))
 
     def probes(self, resolve: Resolve) -> Probes | None:
-        """Of the prices at which money is settled. An exact range is trusted if it is wide and no
-        AC flow limit shapes it: rounding in such a limit's slopes can cut a range short."""
-        dispatch, chosen = self._dispatch, []
+        """Of the prices at which money is settled, and that have no exact range.
+
+        On a small network an exact range is also probed if it is narrow, or if an AC flow limit
+        shapes it: rounding in such a limit's slopes can cut a range short.
+        """
+        dispatch, multipliers, chosen = self._dispatch, self._multipliers, []
         if dispatch.sensitivity is None:
             return None
-        flow_limits = dispatch.program.compiled.rows("flow_limit")
-        narrow = NARROW_RANGE * dispatch.examined.money / dispatch.program.network.typical_load_pu
+        network, flow_limits = (
+            dispatch.program.network,
+            dispatch.program.compiled.rows("flow_limit"),
+        )
+        is_small = len(network.buses) <= _SMALL_NETWORK_BUSES * network.copies
+        narrow = NARROW_RANGE * dispatch.examined.money / network.typical_load_pu
         for name in (name for name in self._products if name != "energy_balance"):
             priced, width = self._products[name].priced, self.ranges[name].width
-            is_doubtful = np.isfinite(width) & self._multipliers.moves_with(
-                priced.rows, flow_limits
-            )
-            chosen.append(priced.rows[is_doubtful | (width <= narrow * np.abs(priced.factor))])
+            is_doubtful = ~multipliers.can_move(priced.rows)
+            if is_small:
+                is_doubtful = np.isfinite(width) & multipliers.moves_with(priced.rows, flow_limits)
+                is_doubtful |= width <= narrow * np.abs(priced.factor)
+            chosen.append(priced.rows[is_doubtful])
         rows = np.concatenate(chosen)
         rows = rows[self.optimum.row_side[rows] != 0]
         is_active = np.isin(rows, self._products["p_balance"].priced.rows)
-        return probe(dispatch.examined, dispatch.sensitivity, rows, is_active, resolve)
+        return probe(dispatch.examined, dispatch.sensitivity, rows, is_active, resolve, is_small)
 
     def choose(self) -> Point:
         """Where no more power can be had, as with every unit off, a load's value could go into its
