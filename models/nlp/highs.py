@@ -207,7 +207,7 @@ class _Solving(threading.Thread):
 
     def _answer(self, event: Any) -> None:
         self._gap = event.data_out.mip_gap
-        event.interrupt(self._is_cancelled)
+        event.data_in.user_interrupt = self._is_cancelled  # highspy 1.10 has no `interrupt`
 
     def run(self) -> None:
         try:
