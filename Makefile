@@ -14,12 +14,15 @@ PYTEST := -m pytest --quiet --numprocesses auto --dist worksteal
 # Modules are compiled when first imported, and each new process would otherwise do it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint lowest newest benchmarks clean
+.PHONY: demo test test-all lint lowest newest benchmarks clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/market compare feeder33-wind --report prices.html
 
 test: $(VENV)/.test
+	$(BIN)/python $(PYTEST) -m "not slow"
+
+test-all: $(VENV)/.test
 	$(BIN)/python $(PYTEST)
 
 lint: $(VENV)/.dev

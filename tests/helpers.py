@@ -24,6 +24,11 @@ OFFLINE_FLAGS = (
 FREE_Q = {"q_min_mvar": -np.inf, "q_max_mvar": np.inf}
 
 
+def slow(*values):
+    """Parameters that only `make test-all` runs."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
 def reference(name):
     return pd.read_csv(DATA / name)
 

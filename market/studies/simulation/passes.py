@@ -111,9 +111,7 @@ def run_pass(
             **{s: tally.counts[s] for s in ("batch", "solver", "infeasible", "failed")},
         },
         "solver": {
-            "name": solver_names(
-                tally.solvers or [job.choice.name if job.choice.is_stated else "batch"]
-            ),
+            "name": solver_names(tally.solvers or [_stand_by_solver(job)]),
             "options": dict(job.choice.options),
         },
         "uncleared_share": tally.uncleared_share,
@@ -124,6 +122,12 @@ def run_pass(
         "seconds": perf_counter() - started,
     }
     return Pass(figures, tables, tally.which_priced())
+
+
+def _stand_by_solver(job: Job) -> str:
+    """For a run in which batches cleared everything. A solver is named if it takes a flag to get it
+    again, and `snapshots` then shows that it cleared none."""
+    return job.choice.name if job.choice.is_stated or job.choice.name != "ipopt" else "batch"
 
 
 def _break_even_usd_mwh(job: Job, folder: Path | None, execution: Execution) -> float:

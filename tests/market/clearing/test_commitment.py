@@ -254,6 +254,7 @@ def test_headers_of_a_table_of_units_are_read_as_people_write_them(tmp_path):
     assert case.generators.loc["G2", columns].tolist() == [500, 7, 3, 2]
 
 
+@pytest.mark.slow
 def test_the_bundled_day_clears_on_both_networks():
     dc, ac = (market.clear("rts24-commitment", model=model) for model in ("dc", "ac"))
     assert dc.details["gap"] <= 0.01
@@ -374,6 +375,7 @@ def test_the_command_line_shows_saves_and_explains_a_commitment(tmp_path):
     assert "Make-whole" not in invoke("clear", SEVEN, "--no-commit").stdout
 
 
+@pytest.mark.slow
 def test_bench_gives_a_commitments_bound():
     (row,) = json.loads(invoke("bench", SEVEN, "--json").stdout)["cases"]
     assert (row["status"], row["bound"]) == ("optimal", pytest.approx(12140))

@@ -5,6 +5,7 @@ import pytest
 
 import market
 from tests import round_markets
+from tests.helpers import slow
 from tests.round_markets import over_three_hours, rescaled, round_market, with_outages
 
 KINDS = {
@@ -61,7 +62,7 @@ def assert_invariant(kind, seed, folder, units):
             )
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [1, *slow(0, 2, 3)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_same_market_written_another_way(kind, seed, tmp_path):
     assert_invariant(kind, seed, tmp_path, np.roll(np.array(UNITS, object), 2 * seed, 0)[:2])

@@ -152,12 +152,13 @@ def test_a_rule_is_skipped_only_where_it_does_not_apply():
 
 
 def test_warnings_are_merged_and_an_idle_key_is_named():
-    case = short_feeder(substation={"bus": 1, "cost_usd_mwh": 50, "cost_usd_h": 9})
-    vary = {"generators.substation.cost_usd_h": [5, 9], "all.branches.rating_mva": [50, 60]}
+    mill = {"id": "mill", "bus": 1, "kind": "gas", "p_min_mw": 1, "p_max_mw": 1, "cost_usd_mwh": 50}
+    case = short_feeder(generators=[mill])
+    vary = {"substation.cost_usd_mwh": [45, 41], "all.branches.rating_mva": [50, 60]}
     sweep = market.sweep(case, vary, [])
     idle, losers = sweep.warnings
     assert idle.startswith("Varying all.branches.rating_mva changes no price or payment.")
-    assert re.search(r"substation \(5.00 \$/h\).*cost_usd_h=5.*3 more", losers)
+    assert re.search(r"mill \(5.00 \$/h\).*cost_usd_mwh=45.*3 more", losers)
     assert sweep.table("remarks")["warning"].str.contains("9.00").tolist() == [
         False,
         False,

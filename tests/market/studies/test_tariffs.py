@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import market
-from tests.helpers import invoke, random_feeder, said, short_feeder, two_buses
+from tests.helpers import invoke, random_feeder, said, short_feeder, slow, two_buses
 from tests.opendss import balanced_twins
 from tests.round_markets import over_three_hours, round_market, with_outages
 
@@ -54,7 +54,7 @@ def kinds_of_market(folder):
     }
 
 
-@pytest.mark.parametrize("recovery", ["energy", "peak", "customer"])
+@pytest.mark.parametrize("recovery", ["energy", *slow("peak", "customer")])
 @pytest.mark.parametrize("kind", ["feeder", "day", "commitment", "outages", "three phases"])
 def test_all_in_prices_add_up_and_the_network_collects_what_it_needs(kind, recovery, tmp_path):
     case, rules = kinds_of_market(tmp_path)[kind]()

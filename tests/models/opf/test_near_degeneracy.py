@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import market
-from models.opf import judge, pricing
+from models.opf import judge, products
 from tests.helpers import COMPONENTS, by_period, cost_slope, said, two_buses
 
 RANGE = ["lmp_low", "lmp_p", "lmp_high"]
@@ -112,8 +112,8 @@ def test_a_jump_that_no_dependence_explains_is_found_by_solving_again(monkeypatc
 def test_the_jumps_of_all_periods_share_their_solves(monkeypatch, no_exact_ranges):
     day = {"load_pu": [1, 0.5, 1, 1.5, 1]}
     case = cheap_and_dear({"r_pu": 2e-5, "x_pu": 2e-5}, 20, 20, horizon=day)
-    probes, real = [], pricing.probe
-    monkeypatch.setattr(pricing, "probe", lambda *a: probes.append(real(*a)) or probes[-1])
+    probes, real = [], products.probe
+    monkeypatch.setattr(products, "probe", lambda *a: probes.append(real(*a)) or probes[-1])
     at_bus_1 = ranges(case)[::2]
     assert probes[0].multipliers.shape[1] == 3
     jump = [10, 50, 50]

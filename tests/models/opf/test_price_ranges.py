@@ -8,7 +8,7 @@ import pytest
 import market
 from models.nlp import freedom
 from tests.day_lp import DayLp, round_day
-from tests.helpers import COMPONENTS, DATA, FREE_Q, cost_slope, two_buses
+from tests.helpers import COMPONENTS, DATA, FREE_Q, cost_slope, slow, two_buses
 
 FAULTS = DATA / "faults"
 both_models = pytest.mark.parametrize("model", ["ac", "dc"])
@@ -29,7 +29,7 @@ def assert_matches_the_lp(keys, result):
     assert buses["lmp_p"].abs().max() < 3000
 
 
-@pytest.mark.parametrize("first_seed", range(0, 4000, 1000))
+@pytest.mark.parametrize("first_seed", [0, *slow(1000, 2000, 3000)])
 def test_ranges_are_the_slopes_of_an_independent_lp_on_200_round_days(first_seed):
     days = (round_day(seed) for seed in range(first_seed, first_seed + 1000))
     feasible, loose = (keys for keys in days if np.isfinite(DayLp(keys).cost())), 0
