@@ -152,7 +152,7 @@ def test_a_rule_is_skipped_only_where_it_does_not_apply():
 
 
 def test_warnings_are_merged_and_an_idle_key_is_named():
-    mill = {"id": "mill", "bus": 1, "kind": "gas", "p_min_mw": 1, "p_max_mw": 1, "cost_usd_mwh": 50}
+    mill = {"id": "mill", "bus": 2, "p_min_mw": 1, "p_max_mw": 1, "cost_usd_mwh": 50}
     case = short_feeder(generators=[mill])
     vary = {"substation.cost_usd_mwh": [45, 41], "all.branches.rating_mva": [50, 60]}
     sweep = market.sweep(case, vary, [])
