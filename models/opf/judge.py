@@ -58,8 +58,8 @@ class Judge:
         self._balances = program.compiled.rows("p_balance")
         self.magnitudes = magnitudes_of(program, solver.cost_gradient(program.problem.x_start))
 
-    def _examined(self, point: Point, problem: Problem | None = None) -> Examined:
-        problem = problem or self._program.problem
+    def _examined(self, point: Point) -> Examined:
+        problem = self._program.problem
         return examine(self._solver, problem, point, self._balances, self.magnitudes)
 
     def of_point(self, point: Point, name: str, strategy: str) -> Dispatch | str:
